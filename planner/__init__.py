@@ -1,0 +1,24 @@
+"""Pure computation: from a study to its best design. No SQL, broker, HTTP or printing."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from planner.errors import InputError
+from planner.version import __version__
+
+if TYPE_CHECKING:
+    from planner.loading import load_study
+    from planner.result import Result
+    from planner.solving import solve
+    from planner.study.study import Study
+
+__all__ = ["InputError", "Result", "Study", "__version__", "load_study", "solve"]
+
+# Imported on first use, so that a command which needs no numerics starts quickly.
+_HOMES = {"Result": "result", "Study": "study.study", "load_study": "loading", "solve": "solving"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'planner' has no attribute {name!r}")
+    return getattr(import_module(f"planner.{_HOMES[name]}"), name)

@@ -1,0 +1,185 @@
+"""From a finished search to its result."""
+
+from datetime import timedelta
+
+from planner import caveats, uncertainty
+from planner.evaluation import Evaluation
+from planner.result import Closest, Design, Miss, Restart, Result
+from planner.search.rounds import planned_designs
+from planner.search.state import SearchState
+from planner.search.trial import FAILED, judge, try_design
+from planner.study.open_values import Choice, Range
+from planner.study.space import Genes, Space
+from planner.study.units import format_time
+from planner.study.windows import stamp
+from planner.version import __version__
+
+
+def blank_result(space: Space, state: SearchState) -> Result:
+    """The document of a job that has no answer yet."""
+    study = space.study
+    return {
+        "id": None,
+        "name": study.name,
+        "status": "queued",
+        "error": None,
+        "version": __version__,
+        "created_at": None,
+        "finished_at": None,
+        "start": stamp(study.begins),
+        "timezone": study.timezone,
+        "horizon_hours": None if isinstance(study.horizon, Range | Choice) else float(study.horizon),
+        "goal": {
+            "objectives": [
+                {"maximize" if up else "minimize": metric} for metric, up in study.goal.objectives
+            ],
+            "require": [rule.text for rule in study.goal.require],
+        },
+        "best": None,
+        "closest": None,
+        "best_so_far": None,
+        "pareto": [],
+        "search": {
+            "strategy": state.strategy,
+            "space": space.float_size,
+            "evaluated": state.evaluated,
+            "proven_optimal": False,
+            "planned": planned_designs(space, state.strategy),
+            "failed": state.failed,
+            "tier_options": state.tier_options,
+            "seed": study.search.seed,
+            "certainty": "",
+        },
+        "variable_units": {variable.name: variable.unit for variable in space.variables if variable.unit},
+        "schedule": [],
+        "schedule_summary": "",
+        "details": {},
+        "assumptions": [],
+        "warnings": list(state.notes),
+    }
+
+
+def conclude(space: Space, state: SearchState) -> Result:
+    result = blank_result(space, state)
+    if not state.elite or state.elite[0].violation >= FAILED:
+        reason = (
+            try_design(space, state.elite[0].genes).error
+            if state.elite
+            else "none that was tried makes sense."
+        )
+        result["status"], result["error"] = "failed", f"No design could be evaluated: {reason}"
+        return result
+    genes = (state.front or state.elite)[0].genes
+    evaluation = Evaluation(space.design(genes))
+    leader = _entry(space, genes, evaluation)
+    result["horizon_hours"] = float(evaluation.design.horizon)
+    result["assumptions"] = caveats.assumptions(evaluation)
+    result["warnings"] += [
+        *caveats.about_search(space, state),
+        *caveats.about_design(evaluation, leader["metrics"]),
+    ]
+    proven, result["search"]["certainty"] = uncertainty.certainty(space, state, evaluation)
+    if not state.front:
+        result["status"], result["closest"] = (
+            "infeasible",
+            _closest(leader, evaluation, searching=bool(space.variables)),
+        )
+        return result
+    result["status"], result["best"], result["search"]["proven_optimal"] = "succeeded", leader, proven
+    if len(space.study.goal.objectives) > 1:
+        others = [_entry(space, p.genes, Evaluation(space.design(p.genes))) for p in state.front[1:]]
+        result["pareto"] = [leader, *others]
+    result["schedule"], result["schedule_summary"] = _dated(evaluation), _summary(evaluation)
+    for name, tier in evaluation.design.tiers.items():
+        blocks = tier.block.descendants(name)
+        result["details"] |= {
+            path: found for path, block in blocks if (found := block.details(evaluation.context))
+        }
+    return result
+
+
+def _entry(space: Space, genes: Genes, evaluation: Evaluation) -> Design:
+    metrics = evaluation.metrics()
+    errors = uncertainty.standard_errors(evaluation, metrics)
+    return {"variables": space.labels(genes), "metrics": metrics, "standard_errors": errors}
+
+
+def _closest(entry: Design, evaluation: Evaluation, *, searching: bool) -> Closest:
+    metrics, goal = entry["metrics"], evaluation.design.goal
+    _, amounts = judge(evaluation, metrics, searching=searching)
+    misses: list[Miss] = [
+        {
+            "requirement": rule.text,
+            "metric": rule.metric,
+            "value": metrics.get(rule.metric),
+            "limit": rule.limit,
+        }
+        for rule, amount in zip(goal.require, amounts, strict=False)
+        if amount
+    ]
+    others = (
+        ["every restart has an allowed start before it is due"]
+        if searching and evaluation.schedule.late
+        else []
+    )
+    others += [f"{metric} has a value" for metric, _ in goal.objectives if metrics.get(metric) is None]
+    misses += [{"requirement": text, "metric": None, "value": None, "limit": None} for text in others]
+    return {**entry, "misses": misses}
+
+
+def _dated(evaluation: Evaluation) -> list[Restart]:
+    schedule, curve, begins = evaluation.schedule, evaluation.schedule.curve, evaluation.design.begins
+
+    def entry(hours: float, tiers: list[str], before: float, after: float, duration: float) -> Restart:
+        return {
+            "hours": hours,
+            "at": stamp(begins + timedelta(hours=hours)),
+            "tiers": tiers,
+            "reliability_before": before,
+            "reliability_after": after,
+            "duration_hours": float(duration),
+        }
+
+    entries = [
+        entry(
+            hours,
+            [curve.names[tier] for tier in tiers],
+            curve.reliability(before, hours),
+            schedule.reliability_at(hours + curve.duration, hours),
+            curve.duration,
+        )
+        for (hours, before, _), (_, tiers) in zip(schedule.walk(), schedule.occasions, strict=False)
+    ]
+    for name, outcome in evaluation.tiers.items():
+        for path, born, own in outcome.own_restarts:
+            for hours, server in zip(own.hours, own.servers, strict=True):
+                level = schedule.reliability_at(born + hours)
+                entries.append(
+                    {
+                        **entry(born + hours, [name], level, level, own.duration),
+                        "block": name + path,
+                        "server": server,
+                    }
+                )
+    return sorted(entries, key=lambda restart: restart["hours"])
+
+
+def _summary(evaluation: Evaluation) -> str:
+    schedule, settings = evaluation.schedule, evaluation.design.rejuvenation
+    sentences = []
+    for name, outcome in evaluation.tiers.items():
+        if count := len(outcome.stretches) - 1:
+            between = outcome.stretches[1:-1]
+            pace = f", about every {format_time(between.mean())}" if len(between) else ""
+            sentences.append(f"Restart {name} {'once' if count == 1 else f'{count} times'}{pace}.")
+        if servers := sum(len(own.hours) for _, _, own in outcome.own_restarts):
+            sentences.append(f"Restart the servers of {name} one at a time, {servers} in all.")
+    if sentences:
+        return " ".join(sentences)
+    if settings.policy == "none":
+        return "No restarts: the rejuvenation policy is none."
+    if schedule.late:
+        return "No restarts: the calendar allows none in time."
+    if settings.policy == "interval":
+        return "Never restart: no tier comes due within the horizon."
+    return "Never restart: reliability stays above the threshold for the whole horizon."

@@ -1,0 +1,53 @@
+"""Errors that are the user's to mend, as opposed to faults of the program."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """One mistake: where it is, and what to do about it."""
+
+    message: str
+    source: str = ""
+    line: int | None = None
+    path: str = ""
+
+    def __str__(self) -> str:
+        place = self.source if self.line is None else f"{self.source}:{self.line}"
+        return ": ".join(part for part in (place, self.path, self.message) if part)
+
+
+class InputError(ValueError):
+    """Bad input, with every mistake that was found in it."""
+
+    def __init__(self, *problems: Problem | str) -> None:
+        self.problems = [Problem(message=p) if isinstance(p, str) else p for p in problems]
+        super().__init__("\n".join(map(str, self.problems)))
+
+
+class LimitError(ValueError):
+    """A design that would take more work than a limit allows."""
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest known one, or else a list of them."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(word).casefold()[:100], names, n=1)
+    if nearest:
+        return f'did you mean "{nearest[0]}"?'
+    return "use one of: " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+
+
+def quote(value: object) -> str:
+    """A user's value as it appears in a message: short, and on one line."""
+    if isinstance(value, dict | list):
+        return "a mapping" if isinstance(value, dict) else "a list"
+    if value is None or isinstance(value, bool):
+        return {None: "an empty value", True: "true", False: "false"}[value]
+    if isinstance(value, int) and abs(value) > 10**60:
+        return "a number of over 60 digits"
+    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value)[:61])
+    text = text if len(text) <= 60 else text[:57] + "..."
+    return f'"{text}"' if isinstance(value, str) else text

@@ -1,0 +1,188 @@
+"""One design -> its schedule and metrics."""
+
+import math
+from collections.abc import Collection, Iterable
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from planner.maintenance.policies import plan
+from planner.maintenance.schedule import Schedule
+from planner.models.block import Context, OwnRestarts
+from planner.numerics.arrays import Array
+from planner.numerics.lifetime import Lifetime
+from planner.numerics.redundancy import AllOf
+from planner.study.goal import WORST, kind_of
+from planner.study.metric_names import NEED_RESTORE_TIME, SYSTEM
+from planner.study.study import Study, Tier
+
+Values = dict[str, float | None]
+
+
+class TierOutcome:
+    """What one tier comes to over the horizon, given the stretches between its restarts."""
+
+    def __init__(self, tier: Tier, design: Study, context: Context, stretches: Array) -> None:
+        self.tier, self.design, self.context, self.stretches = tier, design, context, stretches
+        self.life = tier.block.lifetime(context)
+        self.footprint = tier.block.footprint(design.horizon)
+        #: The age that the tier has reached at the end of each stretch.
+        self.ages = np.append(stretches[0] + tier.age, stretches[1:])
+
+    @cached_property
+    def hazard(self) -> float:
+        """-log of the chance of lasting every stretch, given that the tier has lasted to its age."""
+        if len(self.ages) == 1 and not self.tier.age:
+            return self.life.hazard_at(self.design.horizon)
+        spent, *hazards = self.life.cumulative_hazard(np.append(self.tier.age, self.ages)).tolist()
+        hopeless = spent > 1e12 and self.stretches[0] > 0
+        return float((spent if hopeless else max(hazards[0] - spent, 0.0)) + sum(hazards[1:]))
+
+    @cached_property
+    def outages(self) -> float:
+        return self.tier.block.expected_outages(self.context, self.stretches, self.tier.age)
+
+    @cached_property
+    def own_restarts(self) -> list[tuple[str, float, OwnRestarts]]:
+        """Restarts that blocks make themselves: the block's path, the time they count from, and they."""
+        births = (np.cumsum(self.stretches) - self.ages).tolist()
+        return [
+            (path, born, restarts.after(-born))
+            for path, block in self.tier.block.descendants("")
+            if block.own_restarts(0.0)
+            for born, age in zip(births, self.ages.tolist(), strict=True)
+            if (restarts := block.own_restarts(age))
+        ]
+
+    @cached_property
+    def restarts(self) -> float:
+        return (
+            len(self.stretches) - 1 + sum(len(own.hours) / own.per_round for _, _, own in self.own_restarts)
+        )
+
+    @cached_property
+    def unavailability(self) -> float | None:
+        tier, horizon = self.tier, self.design.horizon
+        if tier.block.repairs_itself:
+            share = tier.block.unavailability(self.context, self.stretches)
+        elif tier.restore_time is None:
+            return None
+        else:
+            down = self.outages * tier.restore_time
+            share = down / (horizon + down)
+        return min(share + self.restarts * tier.restart_downtime / horizon, 1.0)
+
+
+def combined(outcomes: list[TierOutcome], design: Study, kinds: Collection[str] | None) -> Values:
+    """The metrics of tiers in series, or of one alone. Dear ones are left out unless `kinds` has them."""
+
+    def wanted(*names: str) -> bool:
+        return kinds is None or any(name in kinds for name in names)
+
+    hazard = sum(outcome.hazard for outcome in outcomes)
+    build_cost = float(sum(outcome.footprint.cost for outcome in outcomes))
+    values: Values = {
+        "build_cost": build_cost,
+        "reliability": math.exp(-hazard),
+        "unreliability": abs(math.expm1(-hazard)),
+        "restarts": sum(outcome.restarts for outcome in outcomes),
+        "units": sum(outcome.footprint.units for outcome in outcomes),
+    }
+    priced = wanted("total_cost")
+    outages, downtime = 0.0, None
+    if wanted("expected_outages") or (priced and design.outage_cost):
+        outages = values["expected_outages"] = sum(outcome.outages for outcome in outcomes)
+    if wanted(*NEED_RESTORE_TIME) or (priced and design.downtime_cost):
+        down, up = _in_series([outcome.unavailability for outcome in outcomes])
+        downtime = None if down is None else down * design.horizon
+        values |= {"availability": up, "unavailability": down, "downtime_hours": downtime}
+    if priced:
+        running = sum(outcome.restarts * outcome.tier.restart_cost for outcome in outcomes)
+        total = build_cost + running + outages * design.outage_cost + (downtime or 0.0) * design.downtime_cost
+        values["total_cost"] = None if design.downtime_cost and downtime is None else total
+    if wanted("mttf_hours"):
+        values["mttf_hours"] = mean_life(tuple(outcome.life for outcome in outcomes))[0]
+    return values
+
+
+def _in_series(shares: Iterable[float | None]) -> tuple[float | None, float | None]:
+    down, up = 0.0, 1.0
+    for share in shares:
+        if share is None:
+            return None, None
+        down, up = down + up * share, up * (1 - share)
+    return down, up
+
+
+@lru_cache(maxsize=16384)
+def mean_life(lives: tuple[Lifetime, ...]) -> tuple[float | None, float]:
+    """The mean time to the first outage of any of `lives`, or None if it is unknown; and a lower bound."""
+    life = lives[0] if len(lives) == 1 else AllOf([(life.quick, 1) for life in lives])
+    mean = life.mean
+    known = life.mean_until(life.known_until) if life.known_until < math.inf else mean
+    if math.isnan(mean):
+        return None, life.mean_until(math.exp(life.landmark[0]))
+    return (mean, mean) if mean <= 2 * known < WORST else (None, min(known, WORST))
+
+
+class Evaluation:
+    """Each part is worked out when it is first asked for."""
+
+    def __init__(self, design: Study, replicate: int | None = None) -> None:
+        self.design = design
+        self.context = design.context(replicate)
+        self.schedule: Schedule = plan(design, self.context)
+        self.tiers = {
+            name: TierOutcome(tier, design, self.context, self.schedule.stretches(name))
+            for name, tier in design.tiers.items()
+        }
+
+    def metrics(self, names: Iterable[str] | None = None) -> Values:
+        """Every metric, or at least those in `names`."""
+        kinds = None if names is None else _kinds_by_tier(names)
+        outcomes = list(self.tiers.values())
+        values = combined(outcomes, self.design, kinds and kinds[""])
+        own = sum(len(restarts.hours) for outcome in outcomes for _, _, restarts in outcome.own_restarts)
+        values |= {
+            "min_reliability": self.schedule.lowest[0],
+            "rejuvenations": len(self.schedule.occasions) + own,
+        }
+        values = {name: values[name] for name in SYSTEM if name in values}
+        resources = dict.fromkeys(name for outcome in outcomes for name in outcome.footprint.uses)
+        for resource in resources:
+            values[f"uses.{resource}"] = sum(
+                outcome.footprint.uses.get(resource, 0.0) for outcome in outcomes
+            )
+        for name, outcome in self.tiers.items():
+            if kinds is None or name in kinds:
+                found = tier_metrics(outcome, kinds and kinds[name])
+                found |= {
+                    f"uses.{resource}": outcome.footprint.uses.get(resource, 0.0) for resource in resources
+                }
+                values |= {f"{name}.{metric}": value for metric, value in found.items()}
+        return {
+            name: value if value is None or abs(value) < WORST else None for name, value in values.items()
+        }
+
+    def lower_bound(self, metric: str) -> float | None:
+        """What a mean time to outage is known to exceed, where it cannot be estimated."""
+        if kind_of(metric) != "mttf_hours":
+            return None
+        tier = metric.rpartition(".")[0]
+        return mean_life(tuple(outcome.life for name, outcome in self.tiers.items() if tier in ("", name)))[1]
+
+
+def tier_metrics(outcome: TierOutcome, kinds: Collection[str] | None) -> Values:
+    values = combined([outcome], outcome.design, kinds)
+    block = outcome.tier.block
+    if block.metric_names and (kinds is None or any(name in kinds for name in block.metric_names)):
+        values |= block.metrics(outcome.context, float(outcome.ages.max()))
+    return values
+
+
+def _kinds_by_tier(names: Iterable[str]) -> dict[str, set[str]]:
+    kinds: dict[str, set[str]] = {"": set()}
+    for name in names:
+        tier, dot, _ = name.partition(".")
+        kinds.setdefault(tier if dot and tier != "uses" else "", set()).add(kind_of(name))
+    return kinds

@@ -1,0 +1,1 @@
+"""When to restart what: policies, the calendar and the schedule."""

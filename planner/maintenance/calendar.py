@@ -1,0 +1,133 @@
+"""When a restart may start: inside a window, outside every freeze, on the local clock."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime, time, timedelta
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+from planner.study.study import Study
+from planner.study.windows import Freeze, Window
+
+#: Seconds since the epoch.
+Span = tuple[float, float]
+# A restart that is due a rounding error outside a span still counts as inside.
+_ROUNDING = 1e-9
+
+
+class Calendar:
+    """The allowed starts, as closed spans of hours from the start of the plan."""
+
+    def __init__(self, spans: list[tuple[float, float]]) -> None:
+        self._opens = [opens for opens, _ in spans]
+        self._closes = [closes for _, closes in spans]
+
+    def last_start(self, hours: float) -> float:
+        """The latest allowed start up to `hours`, or -inf."""
+        index = bisect_right(self._opens, hours + _ROUNDING) - 1
+        return min(hours, self._closes[index]) if index >= 0 else -math.inf
+
+    def next_start(self, hours: float) -> float:
+        """The earliest allowed start from `hours` on, or inf."""
+        index = bisect_left(self._closes, hours)
+        return max(hours, self._opens[index]) if index < len(self._opens) else math.inf
+
+
+ALWAYS = Calendar([(0.0, math.inf)])
+
+
+def calendar_of(design: Study) -> Calendar:
+    settings = design.rejuvenation
+    if not settings.windows and not settings.freezes:
+        return ALWAYS
+    return _calendar(
+        design.begins, design.timezone, design.horizon, settings.duration, settings.windows, settings.freezes
+    )
+
+
+@lru_cache(maxsize=64)
+def _calendar(
+    start: datetime,
+    zone_name: str,
+    horizon: float,
+    duration: float,
+    windows: tuple[Window, ...],
+    freezes: tuple[Freeze, ...],
+) -> Calendar:
+    zone, origin = ZoneInfo(zone_name), start.timestamp()
+    today = datetime.combine(start.astimezone(zone).date(), time())
+    days = [
+        today + timedelta(days=offset)
+        for offset in range(-1, math.ceil((horizon + min(duration, 8760)) / 24) + 2)
+    ]
+    allowed = _merged(
+        span
+        for day in days
+        for window in windows
+        if day.weekday() in window.days
+        for span in _instants(
+            day + timedelta(minutes=window.opens), day + timedelta(minutes=window.closes), zone
+        )
+    )
+    frozen = _merged(
+        span
+        for first, last in freezes
+        for span in _instants(
+            datetime.combine(first, time()), datetime.combine(last + timedelta(days=1), time()), zone
+        )
+    )
+    # A freeze includes its first instant, so a restart that takes no time must come a second sooner.
+    margin = 0 if duration * 3600 >= 1 else 1
+    free = _without(
+        allowed if windows else [(origin, math.inf)], [(opens - margin, closes) for opens, closes in frozen]
+    )
+    spans = [
+        (max(opens - origin, 0) / 3600, (closes - origin - round(duration * 3600, 6)) / 3600)
+        for opens, closes in free
+    ]
+    return Calendar([(opens, closes) for opens, closes in spans if opens <= closes])
+
+
+def _instants(opens: datetime, closes: datetime, zone: ZoneInfo) -> Iterator[Span]:
+    """The instants at which the local clock reads between two times: two spans if it changes on the way."""
+    early, late = opens.replace(tzinfo=zone), closes.replace(tzinfo=zone, fold=1)
+    if early.utcoffset() == late.utcoffset():
+        yield early.timestamp(), late.timestamp()
+        return
+    seconds = range(int(early.timestamp()) - 7200, int(late.timestamp()) + 7200)
+
+    def changed(second: int) -> bool:
+        return datetime.fromtimestamp(second, zone).utcoffset() == late.utcoffset()
+
+    change = seconds.start + bisect_left(seconds, True, key=changed)
+    for offset, first, last in ((early.utcoffset(), -math.inf, change), (late.utcoffset(), change, math.inf)):
+        low, high = (
+            moment.replace(tzinfo=UTC).timestamp() - (offset or timedelta()).total_seconds()
+            for moment in (opens, closes)
+        )
+        if max(low, first) < min(high, last):
+            yield max(low, first), min(high, last)
+
+
+def _merged(spans: Iterable[Span]) -> list[Span]:
+    merged: list[Span] = []
+    for opens, closes in sorted(spans):
+        if merged and opens <= merged[-1][1]:
+            merged[-1] = merged[-1][0], max(closes, merged[-1][1])
+        else:
+            merged.append((opens, closes))
+    return merged
+
+
+def _without(spans: list[Span], holes: list[Span]) -> Iterator[Span]:
+    ends = [end for _, end in holes]
+    for opens, closes in spans:
+        for begin, end in holes[bisect_right(ends, opens) :]:
+            if begin > closes:
+                break
+            if begin > opens:
+                yield opens, begin
+            opens = end
+        if opens < closes:
+            yield opens, closes

@@ -1,0 +1,63 @@
+"""The reliability curve: the product, over the tiers that can be restarted, of R at each one's age."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from planner.numerics.arrays import hazard_of
+from planner.numerics.lifetime import Lifetime
+from planner.numerics.roots import crossing
+from planner.study.study import Study
+
+
+class Ages(NamedTuple):
+    """When each tier's current copy was started, and the copy before it (None for the first)."""
+
+    born: tuple[float, ...]
+    before: tuple[float | None, ...]
+
+    def restarted(self, tiers: Iterable[int], hours: float) -> "Ages":
+        born, before = list(self.born), list(self.before)
+        for tier in tiers:
+            born[tier], before[tier] = hours, born[tier]
+        return Ages(tuple(born), tuple(before))
+
+
+class Curve:
+    """Works in cumulative hazard, -log R, which adds over tiers and only rises between restarts."""
+
+    def __init__(self, design: Study, lives: dict[str, Lifetime]) -> None:
+        self.names = list(lives)
+        self.tiers = [design.tiers[name] for name in lives]
+        self.lives = list(lives.values())
+        self.duration = design.rejuvenation.duration
+        self.threshold = design.rejuvenation.threshold
+        self.limit = hazard_of(self.threshold) if self.threshold else math.inf
+        self.horizon = design.horizon
+        # A restart that is due at the horizon's very end is not made.
+        self.end = design.horizon * (1 - 1e-9)
+        self.start = Ages(tuple(0.0 - tier.age for tier in self.tiers), (None,) * len(lives))
+        restarting = design.rejuvenation.policy != "none"
+        self._hazards = [(life.quick if restarting else life).hazard_at for life in self.lives]
+
+    def hazards(self, ages: Ages, hours: float) -> list[float]:
+        hazards = [hazard(hours - born) for hazard, born in zip(self._hazards, ages.born, strict=True)]
+        if self.duration:
+            for tier, (born, before) in enumerate(zip(*ages, strict=True)):
+                if before is not None and hours <= born + self.duration:
+                    both = math.expm1(-hazards[tier]) * math.expm1(-self._hazards[tier](hours - before))
+                    hazards[tier] = -math.log1p(-both) if both < 1 else hazards[tier]
+        return hazards
+
+    def reliability(self, ages: Ages, hours: float) -> float:
+        hazard = sum(self.hazards(ages, hours))
+        on_threshold = self.threshold and abs(hazard / self.limit - 1) < 1e-9
+        return self.threshold or 0.0 if on_threshold else math.exp(-hazard)
+
+    def due(self, ages: Ages, now: float, guess: float) -> float:
+        """When the curve next reaches the threshold: `now` if it is there, the horizon if it never does."""
+
+        def excess(hours: float) -> float:
+            return math.log(sum(self.hazards(ages, hours)) / self.limit + 1e-300)
+
+        return now if excess(now) >= 0 else crossing(excess, now, self.horizon, guess)

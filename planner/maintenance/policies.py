@@ -1,0 +1,96 @@
+"""The policies: each turns a reliability curve and a calendar into a schedule."""
+
+from collections.abc import Callable
+
+from planner.errors import LimitError
+from planner.limits import RESTARTS
+from planner.maintenance.calendar import Calendar, calendar_of
+from planner.maintenance.curve import Ages, Curve
+from planner.maintenance.schedule import TOO_MANY, Schedule
+from planner.models.block import Context
+from planner.study.study import Study
+
+#: Given the ages, when the threshold is reached and the last allowed start before that: the tiers to restart.
+Chooser = Callable[[Ages, float, float], list[int]]
+
+
+def plan(design: Study, context: Context) -> Schedule:
+    lives = {name: tier.block.lifetime(context) for name, tier in design.tiers.items() if tier.rejuvenated}
+    curve, policy = Curve(design, lives), design.rejuvenation.policy
+    return POLICIES[policy](curve, calendar_of(design)) if lives and policy != "none" else Schedule(curve)
+
+
+def _at_threshold(curve: Curve, calendar: Calendar, choose: Chooser) -> Schedule:
+    schedule, ages = Schedule(curve), curve.start
+    due, now, pace = 0.0, 0.0, curve.horizon / 8
+    while True:
+        previous, due = due, curve.due(ages, now, max(now, due) + pace)
+        if due >= curve.end:
+            return schedule
+        pace = due - previous if due > previous else pace
+        start = calendar.last_start(due)
+        if not (tiers := choose(ages, due, start)):
+            start = calendar.next_start(due)
+            if not (tiers := choose(ages, due, start)):
+                raise LimitError(f"Even fresh tiers fall to the threshold at once, which needs {TOO_MANY}.")
+            schedule.late = True
+            if start >= curve.end:
+                return schedule
+        schedule.add(start, tiers)
+        ages, now = ages.restarted(tiers, start), start
+
+
+def whole_system(curve: Curve, calendar: Calendar) -> Schedule:
+    everything = list(range(len(curve.names)))
+    return _at_threshold(curve, calendar, lambda ages, _, start: everything if start > min(ages.born) else [])
+
+
+def weakest_tier(curve: Curve, calendar: Calendar) -> Schedule:
+    def choose(ages: Ages, due: float, start: float) -> list[int]:
+        # Just after, so as to see the step at the end of an overlap.
+        hazards = curve.hazards(ages, due * (1 + 1e-12))
+        weakest = hazards.index(max(hazards))
+        if ages.born[weakest] < start:
+            return [weakest]
+        # It is fresh from this very window. Others join it there if that saves the threshold.
+        others = [tier for tier, born in enumerate(ages.born) if born < start and hazards[tier]]
+        next_chance = min(calendar.next_start(due), curve.horizon)
+        if others and sum(curve.hazards(ages.restarted(others, start), next_chance)) <= curve.limit:
+            return [max(others, key=hazards.__getitem__)]
+        return []
+
+    return _at_threshold(curve, calendar, choose)
+
+
+def interval(curve: Curve, calendar: Calendar) -> Schedule:
+    schedule = Schedule(curve)
+    restarts = []
+    for index, tier in enumerate(curve.tiers):
+        if tier.restart_every is None:
+            continue
+        # Counting periods from an anchor keeps rounding from building up.
+        last = anchor = curve.start.born[index]
+        periods = 1
+        while (due := max(anchor + periods * tier.restart_every, 0.0)) < curve.end:
+            start = calendar.last_start(due)
+            if start <= last:
+                start, schedule.late = calendar.next_start(due), True
+            if start >= curve.end:
+                break
+            restarts.append((start, index))
+            if len(restarts) > RESTARTS:
+                raise LimitError(f"The schedule needs {TOO_MANY}; lengthen restart_every.")
+            last = start
+            anchor, periods = (anchor, periods + 1) if start == due > 0 else (start, 1)
+    occasion = -1.0
+    for start, index in sorted(restarts):
+        occasion = occasion if start - occasion < 1e-12 * start else start
+        schedule.add(occasion, [index])
+    return schedule
+
+
+POLICIES: dict[str, Callable[[Curve, Calendar], Schedule]] = {
+    "whole-system": whole_system,
+    "weakest-tier": weakest_tier,
+    "interval": interval,
+}

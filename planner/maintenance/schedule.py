@@ -1,0 +1,66 @@
+"""A schedule of restarts, and what follows from it."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from planner import limits
+from planner.errors import LimitError
+from planner.maintenance.curve import Ages, Curve
+from planner.numerics.arrays import Array
+
+TOO_MANY = f"more restarts than the limit of {limits.RESTARTS:,}"
+
+
+@dataclass
+class Schedule:
+    curve: Curve
+    #: Each occasion's time, and the tiers restarted then, by their index in the curve.
+    occasions: list[tuple[float, list[int]]] = field(default_factory=list)
+    #: A restart had to wait for a window, or for a freeze to end.
+    late: bool = False
+    #: False where the policy looks for an optimum and had to cut its search short.
+    proven: bool = True
+    restarts: int = 0
+
+    def add(self, hours: float, tiers: list[int]) -> None:
+        self.restarts += len(tiers)
+        if self.restarts > limits.RESTARTS:
+            raise LimitError(f"The schedule needs {TOO_MANY}; lower the threshold, or shorten the horizon.")
+        if self.occasions and self.occasions[-1][0] == hours:
+            tiers = self.occasions.pop()[1] + tiers
+        self.occasions.append((hours, sorted(tiers)))
+
+    def walk(self) -> Iterator[tuple[float, Ages, Ages]]:
+        """Each occasion's time with the ages before and after it, and lastly the horizon's."""
+        ages = self.curve.start
+        for hours, tiers in self.occasions:
+            before, ages = ages, ages.restarted(tiers, hours)
+            yield hours, before, ages
+        yield self.curve.horizon, ages, ages
+
+    @cached_property
+    def lowest(self) -> tuple[float, float]:
+        """The lowest reliability on the curve, and when it is first reached."""
+        return min((self.curve.reliability(before, hours), hours) for hours, before, _ in self.walk())
+
+    @cached_property
+    def _timeline(self) -> tuple[list[float], list[Ages]]:
+        return [hours for hours, _ in self.occasions], [before for _, before, _ in self.walk()]
+
+    def reliability_at(self, hours: float, known_at: float | None = None) -> float:
+        """The curve at `hours`, with the restarts made before then, or else those made up to `known_at`."""
+        times, ages = self._timeline
+        made = bisect_left(times, hours) if known_at is None else bisect_right(times, known_at)
+        return self.curve.reliability(ages[made], hours)
+
+    def stretches(self, name: str) -> Array:
+        """The lengths into which a tier's restarts cut the horizon."""
+        index = self.curve.names.index(name) if name in self.curve.names else -1
+        cuts = np.array(
+            [0.0, *(hours for hours, tiers in self.occasions if index in tiers), self.curve.horizon]
+        )
+        return np.diff(cuts)

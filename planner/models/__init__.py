@@ -1,0 +1,1 @@
+"""One file per model, with its fields and its mathematics."""

@@ -1,0 +1,28 @@
+from collections.abc import Iterator
+
+from pydantic import Field
+
+from planner.models.block import Block, Context
+from planner.numerics.lifetime import ConstantRate, Lifetime
+from planner.study.fields import PositiveTime, Rate, exactly_one
+from planner.study.open_values import Mistake
+
+
+class Exponential(Block):
+    """A unit that does not age: it fails at a constant rate."""
+
+    model = "exponential"
+
+    rate: Rate | None = Field(None, description="The failure rate, such as 2/year.")
+    mean: PositiveTime | None = Field(None, description="The mean time to failure, which is 1 / rate.")
+
+    @classmethod
+    def omissions(cls, given: set[str]) -> Iterator[Mistake]:
+        return exactly_one(given, "rate", "mean")
+
+    @property
+    def failure_rate(self) -> float:
+        return 1 / self.mean if self.mean else self.rate or 0.0
+
+    def solve(self, context: Context) -> Lifetime:
+        return ConstantRate(self.failure_rate)

@@ -1,0 +1,31 @@
+from collections.abc import Iterator
+from typing import Annotated
+
+from pydantic import Field
+
+from planner import limits
+from planner.models.block import STAYS_FAILED, Context
+from planner.models.parts import Assembly
+from planner.numerics.lifetime import Lifetime
+from planner.numerics.redundancy import at_least
+from planner.study.fields import whole
+from planner.study.open_values import Mistake
+
+
+class Parallel(Assembly):
+    """Parts that all run at once, of which `need` must work."""
+
+    model = "parallel"
+    assumptions = (STAYS_FAILED,)
+
+    need: Annotated[int, whole(1, limits.NEED)] = Field(1, description="How many parts must work.")
+
+    def conflicts(self) -> Iterator[Mistake]:
+        if self.size < self.need:
+            yield (
+                ("need",),
+                f"{self.need} must work, but there are {self.size} parts; lower need or add parts",
+            )
+
+    def solve(self, context: Context) -> Lifetime:
+        return at_least(self.need, self.part_lifetimes(context))

@@ -1,0 +1,25 @@
+"""Every model, by the name that a study gives under `model:`."""
+
+from planner.models.block import Block
+from planner.models.exponential import Exponential
+from planner.models.fixed import Fixed
+from planner.models.gamma import Gamma
+from planner.models.hosts import Hosts
+from planner.models.lognormal import Lognormal
+from planner.models.parallel import Parallel
+from planner.models.series import Series
+from planner.models.spares import Spares
+from planner.models.weibull import Weibull
+
+_CLASSES: tuple[type[Block], ...] = (
+    Exponential,
+    Weibull,
+    Lognormal,
+    Gamma,
+    Fixed,
+    Series,
+    Parallel,
+    Spares,
+    Hosts,
+)
+MODELS = {block.model: block for block in _CLASSES}

@@ -1,0 +1,1 @@
+"""Interpolation, quadrature and solvers that know nothing of studies."""

@@ -1,0 +1,194 @@
+"""The renewal function M(t): the expected number of outages when each is followed by a fresh start.
+
+M(t) = F(t) + ∫ M(t - l) dF(l)
+"""
+
+import math
+import threading
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from planner.numerics import convolution
+from planner.numerics.arrays import Array, safe_log
+from planner.numerics.lifetime import Lifetime
+from planner.numerics.piecewise import DEGREE, MOST_PANELS, TO_CHEBYSHEV, Piecewise, panel_errors, panel_nodes
+from planner.numerics.roots import crossing
+
+# M lies between F and F / (1 - F), so below this F it equals F.
+NEGLIGIBLE = 1e-11
+TOLERANCE = 1e-10
+# A life that ends this punctually (as a width in log time) makes M a staircase, too long for polynomials.
+PUNCTUAL = 0.04
+
+
+def expected_outages(life: Lifetime, stretches: Array, age: float, horizon: float) -> float:
+    """Outages over stretches that each start fresh, but for the first, which starts at `age`."""
+    if not age:
+        return float(renewals(life, stretches, horizon).sum())
+    return _delayed(life, float(stretches[0]), age, horizon) + float(
+        renewals(life, stretches[1:], horizon).sum()
+    )
+
+
+def renewals(life: Lifetime, hours: Array, horizon: float) -> Array:
+    failure = life.failure(hours)
+    if failure.max(initial=0.0) < NEGLIGIBLE:
+        return failure
+    return _solver(life, horizon)(hours, failure)
+
+
+def renewal_error(life: Lifetime, horizon: float) -> float:
+    """The relative error that the solver had to leave, so far as it has gone."""
+    return _solver(life, horizon).error if life.hazard_at(horizon) >= NEGLIGIBLE else 0.0
+
+
+@lru_cache(maxsize=2048)
+def _solver(life: Lifetime, horizon: float) -> "_Collocation | _Grid":
+    if life.rough:
+        return _Grid(life, horizon, points=2**13, lives=40)
+    if life.landmark[1] < PUNCTUAL and life.hazard_at(horizon) > 1:
+        return _Grid(life, horizon, points=2**19, lives=1000)
+    return _Collocation(life.tabulated)
+
+
+class _Collocation:
+    """Solves for M / F panel by panel in log time, only as far as it is asked."""
+
+    def __init__(self, life: Lifetime) -> None:
+        self.life = life
+        self.error = 0.0
+        self.level = convolution.first_level(life)
+        centre, width = life.landmark
+
+        def excess(offset: float) -> float:
+            return math.log(max(life.hazard_at(math.exp(offset - 700)), 1e-300) / NEGLIGIBLE)
+
+        start = crossing(excess, 0.0, 700 + centre, 700 + centre - 25 * width) - 700
+        self.edges = [start - 1, start]
+        self.values: list[Array] = [np.ones(DEGREE + 1)]
+        self.width = max((centre - start) / 2.5, 1e-3)
+        self.ratio = Piecewise.through(np.array(self.edges), np.array(self.values))
+        self.straight = False
+        self.lock = threading.Lock()
+
+    def __call__(self, hours: Array, failure: Array) -> Array:
+        x = safe_log(hours)
+        with self.lock:
+            while self.edges[-1] <= x.max() and not self.straight:
+                self._extend()
+        end = self.edges[-1]
+        within = failure * self.ratio(np.clip(x, self.edges[0], end))
+        return within + np.maximum(hours - math.exp(end), 0) / self.life.mean if self.straight else within
+
+    def _extend(self) -> None:
+        left = self.edges[-1]
+        while True:
+            x = panel_nodes(np.array([left]), np.array([left + self.width]))[0]
+            values = self._solve(x)
+            error = float(panel_errors(values) / values.min()) if values.min() > 0 else 1.0
+            if error < TOLERANCE or self.width < 1e-4:
+                break
+            self.width *= max(0.3, min(0.8, 0.85 * (TOLERANCE / error) ** 0.1))
+        self.error = max(self.error, error if error >= TOLERANCE else 0.0)
+        self.edges.append(float(x[-1]))
+        self.values.append(values)
+        self.ratio = Piecewise.through(np.array(self.edges), np.array(self.values))
+        self.width *= min(2.0, 0.75 * (TOLERANCE / max(error, 1e-16)) ** 0.08)
+        if values[0] > 4 or len(self.values) > MOST_PANELS:
+            # In the end M rises by one per mean life.
+            drift = float(
+                np.ptp(values * self.life.failure(np.exp(x)) - np.exp(x) / self.life.mean) / values[-1]
+            )
+            self.straight = drift < TOLERANCE or len(self.values) > MOST_PANELS
+            self.error = max(self.error, drift if len(self.values) > MOST_PANELS else 0.0)
+
+    def _solve(self, x: Array) -> Array:
+        """The ratio at a new panel's nodes. The first is known, and the equation is linear in the rest."""
+        log_u, kernel = self._kernel(x[1:])
+        inside = log_u > x[0]
+        known = 1 + (kernel * np.where(inside, 0.0, self.ratio(np.clip(log_u, self.edges[0], x[0])))).sum(
+            axis=1
+        )
+        columns = inside.any(axis=0)
+        local = np.maximum((log_u[:, columns] - x[0]) * (2 / (x[-1] - x[0])) - 1, -1)
+        weights = np.where(inside, kernel, 0.0)[:, None, columns]
+        coupling = (weights @ chebyshev.chebvander(local, DEGREE))[:, 0] @ TO_CHEBYSHEV.T
+        first = self.values[-1][-1]
+        rest = np.linalg.solve(np.eye(DEGREE) - coupling[:, 1:], known + coupling[:, 0] * first)
+        return np.append(first, rest)
+
+    def _kernel(self, x: Array) -> tuple[Array, Array]:
+        failure = -np.expm1(-self.life.in_log_time(x))
+        while True:
+            log_u, weights = convolution.measure(self.life, x, self.level)
+            kernel = weights * -np.expm1(-self.life.in_log_time(log_u))
+            mass = weights.sum(axis=1)
+            change = np.abs(kernel.sum(axis=1) - 2 * kernel[:, ::2].sum(axis=1)) + np.abs(mass - failure)
+            worst = float((change / failure).max())
+            if worst < convolution.SETTLED or self.level == convolution.LAST_LEVEL:
+                self.error = max(self.error, worst if worst >= convolution.SETTLED else 0.0)
+                # Dividing by the summed weights, not by F, keeps errors from piling up over many lives.
+                return log_u, kernel / np.maximum(mass, 1e-300)[:, None]
+            self.level += 1
+
+
+class _Grid:
+    """The trapezoid rule on an even grid, solved by Fourier transform. After `lives` lives M is taken as straight."""
+
+    def __init__(self, life: Lifetime, horizon: float, points: int, lives: int) -> None:
+        self.life = life
+        end = horizon if life.hazard_at(horizon / lives) < 0.1 else min(horizon, lives * life.mean)
+        self.hours = np.linspace(0, end, points + 1)
+        centre, width = life.landmark
+        self.error = min((end / points / math.exp(centre) / width) ** 2 / 100, 1e-3)
+        failure = life.failure(self.hours)
+        mass = np.diff(failure, prepend=0.0, append=failure[-1])
+        # The transform wraps around; damping by 1e-12 over its length makes what wraps vanish.
+        size = 4 * points
+        damping = np.exp(-np.arange(points + 1) * (28 / size))
+        step = np.fft.rfft((mass[:-1] + mass[1:]) / 2 * damping, size)
+        later = np.fft.irfft(np.fft.rfft(failure * damping, size) * step / (1 - step), size)
+        self.later = later[: points + 1] / damping
+
+    def __call__(self, hours: Array, failure: Array) -> Array:
+        later: Array = np.clip(
+            np.interp(hours, self.hours, self.later), 0, failure**2 / np.maximum(1 - failure, 1e-300)
+        )
+        beyond = np.maximum(hours - self.hours[-1], 0)
+        return failure + later + (beyond / self.life.mean if beyond.any() else 0.0)
+
+
+class _Residual(Lifetime):
+    """What is left of a life that has lasted to `age`."""
+
+    def __init__(self, life: Lifetime, age: float) -> None:
+        self.life, self.age, self.spent = life, age, life.hazard_at(age)
+        self.inherit_quality([life])
+
+    def cumulative_hazard(self, hours: Array) -> Array:
+        return np.maximum(self.life.cumulative_hazard(self.age + hours) - self.spent, 0.0)
+
+    def with_growth(self, log_hours: Array) -> tuple[Array, Array]:
+        log_age = np.logaddexp(log_hours, math.log(self.age))
+        hazard, growth = self.life.with_growth(log_age)
+        return np.maximum(hazard - self.spent, 0.0), growth * np.exp(log_hours - log_age)
+
+
+@lru_cache(maxsize=1024)
+def _delayed(life: Lifetime, hours: float, age: float, horizon: float) -> float:
+    if hours <= 0:
+        return 0.0
+    residual = _Residual(life, age)
+    first = float(residual.failure(hours)[0])
+    if residual.spent > 1e12:  # rounding swamps the residual life, which is over at once
+        return 1 + float(renewals(life, np.array([hours]), horizon)[0])
+    (mass, later), _ = convolution.convolve(
+        residual,
+        lambda log_u: (np.ones_like(log_u), renewals(life, np.exp(log_u), horizon)),
+        np.log([hours]),
+        0.0,
+        lambda _, integrals, changes: changes.sum(axis=0) / np.maximum(integrals.sum(axis=0), 1e-300),
+    )
+    return first * (1 + float(later[0] / max(mass[0], 1e-300)))

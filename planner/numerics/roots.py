@@ -1,0 +1,42 @@
+"""Where a rising function crosses zero.
+
+A schedule asks for this at every restart and has a good guess, which scipy's bracketing solvers cannot use.
+"""
+
+import math
+from collections.abc import Callable
+
+RELATIVE_TOLERANCE = 1e-13
+
+
+def crossing(function: Callable[[float], float], low: float, high: float, guess: float) -> float:
+    """The point of (low, high) where `function` passes 0, or `high` if it never does.
+
+    The function must be negative at `low`, and may jump. Secant steps, with bisection whenever one would
+    leave the bracket or they stop closing in.
+    """
+    end, bracketed = high, False
+    x = guess if low < guess < high else high
+    before, value_before, steps = math.nan, math.nan, 0
+    while True:
+        value = function(x)
+        if abs(value) < 1e-14 or (value < 0 and x == end):
+            return x
+        if value > 0:
+            high, bracketed = x, True
+        else:
+            low = x
+        steps += 1
+        if steps == 1:
+            target = x - 0.05 * (x - low) if value > 0 else 1.05 * x
+        elif value != value_before and (steps < 12 or steps % 2):
+            target = x - value * (x - before) / (value - value_before)
+            if abs(target - x) <= RELATIVE_TOLERANCE * x and abs(value) < 1e-9:
+                return min(max(target, low), high)
+        else:
+            target = math.nan
+        if not low < target < high:
+            target = (low + high) / 2 if bracketed else end
+        if bracketed and high - low <= RELATIVE_TOLERANCE * high + 1e-300:
+            return low
+        before, value_before, x = x, value, target

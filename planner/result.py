@@ -1,0 +1,83 @@
+"""The result: one document for the command line, the REST API and Python. docs/result.md describes it."""
+
+from typing import Any, Literal, NotRequired
+
+from typing_extensions import TypedDict
+
+Status = Literal["queued", "running", "succeeded", "infeasible", "failed", "cancelled"]
+UNFINISHED = ("queued", "running")
+
+
+class Design(TypedDict):
+    variables: dict[str, str | bool | int | float]
+    metrics: dict[str, int | float | None]
+    standard_errors: dict[str, float]
+
+
+class Miss(TypedDict):
+    requirement: str
+    metric: str | None
+    value: float | None
+    limit: float | None
+
+
+class Closest(Design):
+    misses: list[Miss]
+
+
+class SearchSummary(TypedDict):
+    strategy: str
+    space: float | None
+    evaluated: int
+    proven_optimal: bool
+    planned: int
+    failed: int
+    tier_options: int
+    seed: int
+    #: How sure the optimum is, in words.
+    certainty: str
+
+
+class Restart(TypedDict):
+    hours: float
+    at: str
+    tiers: list[str]
+    reliability_before: float
+    reliability_after: float
+    duration_hours: float
+    #: For a rolling restart: the block's path, and which of its servers.
+    block: NotRequired[str]
+    server: NotRequired[int]
+
+
+class GoalSummary(TypedDict):
+    objectives: list[dict[str, str]]
+    require: list[str]
+
+
+class Result(TypedDict):
+    id: str | None
+    name: str
+    status: Status
+    error: str | None
+    version: str
+    created_at: str | None
+    finished_at: str | None
+    start: str
+    timezone: str
+    horizon_hours: float | None
+    goal: GoalSummary
+    best: Design | None
+    closest: Closest | None
+    #: While a job runs, or once it is cancelled: the best feasible design up to then.
+    best_so_far: Design | None
+    pareto: list[Design]
+    search: SearchSummary
+    #: "hours" or "per_hour", for each variable that has a unit.
+    variable_units: dict[str, str]
+    schedule: list[Restart]
+    #: The schedule in a sentence.
+    schedule_summary: str
+    details: dict[str, dict[str, Any]]
+    assumptions: list[str]
+    warnings: list[str]

@@ -1,0 +1,16 @@
+"""Every design in turn."""
+
+from planner.search.state import Archive, SearchState
+from planner.study.space import Genes, Space
+
+ROUND = 4000
+
+
+def propose(space: Space, state: SearchState, archive: Archive) -> list[Genes] | None:
+    size = space.size or 0
+    if state.cursor >= size:
+        state.covered = True
+        return None
+    numbers = range(state.cursor, min(state.cursor + ROUND, size))
+    state.cursor = numbers.stop
+    return [space.numbered(number) for number in numbers]

@@ -1,0 +1,68 @@
+"""Search along one real variable.
+
+Along the threshold the cost is a saw: smooth while the schedule keeps its shape, with a jump wherever a restart
+drops out. The optima lie at those edges, and where a requirement starts to bind. So a line is scanned coarsely,
+and then each gap that could hide something better than the best design is halved, the most promising first.
+"""
+
+import statistics
+from collections.abc import Iterator
+from itertools import pairwise
+
+from planner.search.state import Line
+from planner.search.trial import Point
+from planner.study.goal import WORST
+from planner.study.space import Genes, Space
+
+SCAN = 16
+FINEST = 1e-9
+#: A gain smaller than this share of the score is not worth a design.
+GAIN = 1e-7
+
+
+def scan(space: Space, line: Line) -> list[Genes]:
+    variable = space.variables[line.variable]
+    return [
+        space.changed(line.base, {variable.index: variable.gene_at(step / SCAN)}) for step in range(SCAN + 1)
+    ]
+
+
+def lies_on(line: Line, genes: Genes) -> bool:
+    index = line.variable
+    return genes[:index] == line.base[:index] and genes[index + 1 :] == line.base[index + 1 :]
+
+
+def promising_gaps(space: Space, line: Line, best: Point) -> Iterator[tuple[float, Genes]]:
+    """The middle of each gap worth halving, after the lowest score that the gap might hold."""
+    variable = space.variables[line.variable]
+
+    def height(point: Point) -> float:
+        return point.violation if best.violation else point.scores[0]
+
+    placed = sorted((variable.position(p.genes[variable.index] or 0), p) for p in line.points)
+    gaps = [(left, right, a, b) for (left, a), (right, b) in pairwise(placed) if right - left > FINEST]
+    slopes = [
+        abs(height(a) - height(b)) / (right - left) if max(height(a), height(b)) < WORST else 0.0
+        for left, right, a, b in gaps
+    ]
+    wide = [slope for slope, (left, right, *_) in zip(slopes, gaps, strict=True) if right - left > 1 / 300]
+    typical = statistics.median(wide) if wide else 0.0
+    smooth = [
+        slope if a.restarts == b.restarts else 0.0 for slope, (*_, a, b) in zip(slopes, gaps, strict=True)
+    ]
+    for number, (left, right, a, b) in enumerate(gaps):
+        # Meeting a requirement is jagged too, so a near miss on both sides of a jump may hide a hit.
+        reach = 0.0 if a.restarts == b.restarts else 4 * (right - left)
+        if not best.violation and min(a.violation, b.violation) > reach:
+            continue
+        steepness = 2 * max(smooth[max(number - 1, 0) : number + 2])
+        jumps = sum(abs(x - y) for x, y in zip(a.restarts, b.restarts, strict=False))
+        if jumps:
+            steepness = max(steepness, 3 * min(jumps, 3) * typical)
+        hope = min(height(a), height(b)) - steepness * (right - left) / 2
+        gene = variable.gene_at((left + right) / 2)
+        if hope < height(best) - GAIN * abs(height(best)) and gene not in (
+            a.genes[variable.index],
+            b.genes[variable.index],
+        ):
+            yield hope, space.changed(line.base, {variable.index: gene})

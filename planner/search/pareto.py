@@ -1,0 +1,54 @@
+"""Which points no other point beats."""
+
+import numpy as np
+
+from planner.numerics.arrays import Array, Indices, Mask
+
+_BLOCK = 2048
+
+
+def undominated(points: Array) -> Indices:
+    """The rows that no other equals or beats in every column, lowest first. Of equal rows, the first."""
+    order = np.lexsort(points.T[::-1])
+    rest = points[order, 1:]
+    if rest.shape[1] == 0 or len(order) < 2:
+        return order[:1]
+    if rest.shape[1] == 1:
+        return order.compress(np.append(True, rest[1:, 0] < np.minimum.accumulate(rest[:-1, 0])))
+    # In this order only an earlier row can beat a later one, and then some earlier survivor does too.
+    kept: list[Indices] = []
+    alive = np.arange(len(order))
+    while len(alive):
+        block, alive = alive[:_BLOCK], alive[_BLOCK:]
+        position = np.arange(len(block))[:, None]
+        block = block[~covered(np.hstack([rest[block], position]), np.hstack([rest[block], position + 0.5]))]
+        kept.append(block)
+        alive = alive[~covered(rest[alive], rest[block])]
+    return order[np.concatenate(kept)]
+
+
+def covered(points: Array, others: Array) -> Mask:
+    """For each point, whether one of `others` is no higher in every column.
+
+    For each column, the others that are no higher form a prefix of their sorted order. The prefixes are
+    kept as bit sets, which tests 64 pairs in one operation.
+    """
+    found = np.zeros(len(points), dtype=bool)
+    for start in range(0, len(others), _BLOCK):
+        block = others[start : start + _BLOCK]
+        columns = []
+        for column in block.T:
+            order = column.argsort(kind="stable")
+            bits = np.zeros((len(block) + 1, (len(block) + 63) // 64), dtype=np.uint64)
+            bits[np.arange(1, len(block) + 1), order // 64] = np.uint64(1) << (order % 64).astype(np.uint64)
+            columns.append((column[order], np.bitwise_or.accumulate(bits, axis=0)))
+        open_rows = np.flatnonzero(~found)
+        for rows in np.array_split(open_rows, 1 + len(open_rows) // 8192):
+            sets = [
+                prefixes[values.searchsorted(points[rows, index], side="right")]
+                for index, (values, prefixes) in enumerate(columns)
+            ]
+            for other in sets[1:]:
+                sets[0] &= other
+            found[rows] = sets[0].any(axis=1)
+    return found

@@ -1,0 +1,44 @@
+"""A search advances in rounds. Each depends only on the study and on the rounds before it."""
+
+from collections.abc import Callable
+
+from planner.search import exhaustive, guided
+from planner.search.state import Archive, SearchState
+from planner.search.strategies import choose_strategy
+from planner.search.trial import FAILED
+from planner.study.space import Genes, Space
+
+_STRATEGIES: dict[str, Callable[[Space, SearchState, Archive], list[Genes] | None]] = {
+    "exhaustive": exhaustive.propose,
+    "optuna": guided.propose,
+}
+
+
+def first_state(space: Space) -> SearchState:
+    return SearchState(strategy=choose_strategy(space), notes=list(space.study._reading_warnings))
+
+
+def planned_designs(space: Space, strategy: str) -> int:
+    """The most designs that the search will evaluate."""
+    budget = space.study.search.budget
+    return space.size or 1 if strategy == "exhaustive" else min(budget, space.size or budget)
+
+
+def next_round(space: Space, state: SearchState, archive: Archive) -> list[Genes]:
+    """Take in the last round and return the new designs to evaluate; none when the search is over."""
+    points = list(archive.find(state.asked).values())
+    state.absorb(space, points)
+    state.failed += sum(point.violation >= FAILED for point in points[len(points) - state.pending :])
+    while (proposed := _STRATEGIES[state.strategy](space, state, archive)) is not None:
+        state.round += 1
+        sensible = [genes for genes in dict.fromkeys(proposed) if space.makes_sense(genes)]
+        known = archive.find(sensible)
+        new = [genes for genes in sensible if genes not in known]
+        new = new[: planned_designs(space, state.strategy) - state.evaluated]
+        state.asked, state.pending = [*known, *new], len(new)
+        state.evaluated += len(new)
+        state.idle_rounds = 0 if new else state.idle_rounds + 1
+        if new:
+            return new
+    state.asked, state.pending = [], 0
+    return []

@@ -1,0 +1,92 @@
+"""One round of Optuna's suggestions.
+
+The Optuna study is rebuilt in memory for each round, from a bounded set of designs and a seed that depends on
+the round alone. So a resumed search equals an unbroken one, and a late round costs no more than an early one.
+"""
+
+import random
+
+import optuna
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+
+from planner.search.state import Archive, SearchState, is_fine
+from planner.search.trial import Point, objectives_of
+from planner.study.space import Genes, Space, Variable
+
+POPULATION = 50
+ROUND = {"nsga2": POPULATION, "tpe": 20, "random": 200}
+# Many suggestions repeat a known design.
+ATTEMPTS = 3
+
+
+def _distribution(variable: Variable) -> BaseDistribution:
+    if is_fine(variable):
+        return FloatDistribution(0, 1)
+    size = variable.size or 1
+    return CategoricalDistribution(range(size)) if variable.inside else IntDistribution(0, size - 1)
+
+
+def _study(space: Space, state: SearchState, rng: random.Random) -> optuna.Study:
+    name, seed = space.study.search.sampler, rng.getrandbits(32)
+    history: list[Point] = [*state.elite, *state.front[:: 1 + len(state.front) // POPULATION]]
+    sampler: optuna.samplers.BaseSampler
+    if name == "tpe":
+        sampler, history = optuna.samplers.TPESampler(seed=seed), history + state.recent
+    elif name == "nsga2" and len(history) >= 4:
+        size = min(POPULATION, len({point.genes for point in history}))
+        sampler = optuna.samplers.NSGAIISampler(seed=seed, population_size=max(size, 2))
+    else:
+        sampler, history = optuna.samplers.RandomSampler(seed=seed), []
+    study = optuna.create_study(
+        sampler=sampler, directions=["minimize"] * len(objectives_of(space.study.goal))
+    )
+    distributions = {str(variable.index): _distribution(variable) for variable in space.variables}
+    for point in {point.genes: point for point in history}.values():
+        params = {}
+        for variable, gene in zip(space.variables, point.genes, strict=True):
+            gene = variable.draw(rng) if gene is None else gene
+            params[str(variable.index)] = (
+                min(max(variable.position(gene), 0), 1) if is_fine(variable) else gene
+            )
+        study.add_trial(
+            optuna.trial.create_trial(
+                params=params,
+                distributions=distributions,
+                values=point.scores,
+                constraints={"goal": point.violation},
+                # Without a generation NSGA-II finds no parents, and silently samples at random.
+                system_attrs={"NSGAIISampler:generation": 0},
+            )
+        )
+    return study
+
+
+def suggest(space: Space, state: SearchState, archive: Archive, most: int) -> list[Genes]:
+    """Up to `most` new designs that make sense. None at all means that the space is used up."""
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    rng = random.Random(f"{space.study.search.seed}/{state.round}")
+    study = _study(space, state, rng)
+    distributions = {str(variable.index): _distribution(variable) for variable in space.variables}
+    wanted = min(most, ROUND[space.study.search.sampler])
+
+    def ask() -> Genes:
+        params = study.ask(distributions).params
+        values = ((variable, params[str(variable.index)]) for variable in space.variables)
+        return space.settled(
+            [variable.gene_at(value) if is_fine(variable) else value for variable, value in values]
+        )
+
+    found: dict[Genes, None] = {}
+    for attempt in range(ATTEMPTS + 20):
+        missing = wanted - len(found)
+        if not missing or (attempt > ATTEMPTS and found):
+            break
+        batch = (
+            [ask() for _ in range(missing)]
+            if attempt < ATTEMPTS
+            else [space.draw(rng) for _ in range(POPULATION)]
+        )
+        sensible = [genes for genes in batch if space.makes_sense(genes)]
+        known = archive.find(sensible)
+        found |= dict.fromkeys([genes for genes in sensible if genes not in known][:missing])
+    return list(found)

@@ -1,0 +1,118 @@
+"""What a search carries from one round to the next. It is stored as JSON, and stays small."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from planner.search.pareto import undominated
+from planner.search.trial import FAILED, Point
+from planner.study.space import Genes, Space, Variable
+
+ELITE = 60
+RIVALS = 12
+# With more steps than this a variable is searched like a real one.
+MANY_STEPS = 30
+
+
+class Archive(Protocol):
+    """The work that has been done, wherever it is kept."""
+
+    def find(self, designs: Sequence[Genes], /) -> dict[Genes, Point]:
+        """Those of the designs that have been evaluated, in the order given."""
+
+    def tables(self) -> list[dict[str, Any]]:
+        """What the requests for tier options returned, in the order asked."""
+
+
+class TierOptions(NamedTuple):
+    """A request to evaluate some of one tier's options on their own."""
+
+    tier: str
+    first: int
+    stop: int
+
+
+class Line(BaseModel):
+    """Designs that differ in one real variable only."""
+
+    variable: int
+    base: Genes
+    points: list[Point] = []
+
+
+class SearchState(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+    strategy: str
+    round: int = 0
+    phase: str = "start"
+    #: The designs whose outcome the next round starts from, and how many at the end of them are new.
+    asked: list[Genes] = []
+    pending: int = 0
+    evaluated: int = 0
+    failed: int = 0
+    #: Every design has been evaluated, or shown not to matter.
+    covered: bool = False
+    #: How far an enumeration has come.
+    cursor: int = 0
+    tier_options: int = 0
+    notes: list[str] = []
+
+    #: The feasible designs that nothing beats, best first.
+    front: list[Point] = []
+    #: Good designs that differ from one another, best first, feasible or not.
+    elite: list[Point] = []
+    #: The infeasible designs nearest to feasible among those that would beat the best.
+    tempting: list[Point] = []
+
+    # For the sampler and the local search.
+    recent: list[Point] = []
+    sample_until: int = 0
+    lines: list[Line] = []
+    explored: list[Genes] = []
+    traced: dict[str, float] = {}
+    idle_rounds: int = 0
+
+    def absorb(self, space: Space, points: list[Point]) -> None:
+        candidates = self.front + [point for point in points if not point.violation]
+        if candidates:
+            self.front = [
+                candidates[index] for index in undominated(np.array([p.scores for p in candidates]))
+            ]
+        self.elite = _diverse(space, _distinct([*self.elite, *points]))
+        bar = self.front[0].scores if self.front else (np.inf,)
+        better = [
+            p for p in _distinct([*self.tempting, *points]) if 0 < p.violation < FAILED and p.scores < bar
+        ]
+        self.tempting = sorted(better, key=lambda point: point.rank)[:RIVALS]
+
+
+def _distinct(points: Iterable[Point]) -> list[Point]:
+    return list({point.genes: point for point in points}.values())
+
+
+def is_fine(variable: Variable) -> bool:
+    """Whether a variable is real, or as good as."""
+    return not variable.inside and (variable.size is None or variable.size > MANY_STEPS)
+
+
+def coarse_part(space: Space, genes: Genes) -> Genes:
+    return tuple(None if is_fine(variable) else genes[variable.index] for variable in space.variables)
+
+
+def _diverse(space: Space, points: list[Point]) -> list[Point]:
+    """The best points, but only a few that differ in nothing but real variables: those crowd out the rest."""
+    points.sort(key=lambda point: point.rank)
+    seen: Counter[Genes] = Counter()
+    chosen: list[Point] = []
+    spare: list[Point] = []
+    for point in points:
+        kind = coarse_part(space, point.genes)
+        seen[kind] += 1
+        (chosen if seen[kind] <= 3 else spare).append(point)
+        if len(chosen) == ELITE:
+            break
+    return sorted((chosen + spare)[:ELITE], key=lambda point: point.rank)

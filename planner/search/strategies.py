@@ -1,0 +1,32 @@
+"""Which strategy suits a study."""
+
+from collections.abc import Iterator
+
+from planner import limits
+from planner.study.open_values import Mistake
+from planner.study.space import Space
+
+
+def choose_strategy(space: Space) -> str:
+    settings = space.study.search
+    if not space.variables:
+        return "exhaustive"
+    if settings.strategy != "auto":
+        return settings.strategy
+    return "exhaustive" if space.size is not None and space.size <= settings.budget else "optuna"
+
+
+def strategy_mistakes(space: Space) -> Iterator[Mistake]:
+    settings, path = space.study.search, ("search", "strategy")
+    if settings.strategy != "exhaustive":
+        return
+    if space.size is None:
+        name = next(variable.name for variable in space.variables if variable.size is None)
+        yield path, f"exhaustive cannot cover {name}, which is real; give it a step, or use optuna"
+    elif space.size > limits.BUDGET:
+        yield (
+            path,
+            f"exhaustive would pass the limit of {limits.BUDGET:,} designs; narrow the ranges, or use auto",
+        )
+    elif space.size > settings.budget and "budget" in settings.model_fields_set:
+        yield path, f"exhaustive needs {space.size:,} designs, more than the budget; raise search.budget"

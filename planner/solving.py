@@ -1,0 +1,33 @@
+"""A whole search in one process, with no database or broker."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from planner.conclusion import conclude
+from planner.loading import started
+from planner.result import Result
+from planner.search.rounds import first_state, next_round
+from planner.search.trial import Point, try_design
+from planner.study.space import Genes, Space
+from planner.study.study import Study
+
+
+class _Memory:
+    def __init__(self) -> None:
+        self.points: dict[Genes, Point] = {}
+        self.outputs: list[dict[str, Any]] = []
+
+    def find(self, designs: Sequence[Genes]) -> dict[Genes, Point]:
+        return {genes: self.points[genes] for genes in designs if genes in self.points}
+
+    def tables(self) -> list[dict[str, Any]]:
+        return self.outputs
+
+
+def solve(study: Study) -> Result:
+    """Find the best design of a study from `load_study`. The result is a dict, the same as `--json` prints."""
+    space, archive = Space(started(study)), _Memory()
+    state = first_state(space)
+    while designs := next_round(space, state, archive):
+        archive.points |= {genes: try_design(space, genes).point for genes in designs}
+    return conclude(space, state)

@@ -1,0 +1,98 @@
+"""Mistakes that only show when a study's parts are seen together."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+from planner import limits
+from planner.errors import quote, suggest
+from planner.study.goal import kind_of
+from planner.study.metric_names import NEED_RESTORE_TIME, metric_names, tier_options
+from planner.study.open_values import Mistake
+from planner.study.space import Space, alternatives
+from planner.study.study import THRESHOLD_POLICIES, Study
+from planner.study.units import format_time
+from planner.study.windows import MINUTES_A_DAY, in_utc
+
+
+def mistakes_across(space: Space) -> Iterator[Mistake]:
+    study = space.study
+    if not study.tiers:
+        yield ("tiers",), "holds nothing; add a tier, like app: {model: exponential, mean: 30 d}"
+    if len(study.tiers) > limits.TIERS:
+        yield (
+            ("tiers",),
+            f"{len(study.tiers)} tiers are over the limit of {limits.TIERS}; group some in a series",
+        )
+    elif len(space.variables) > limits.VARIABLES:
+        yield (), f"{len(space.variables):,} open values are over the limit of {limits.VARIABLES:,}; fix some"
+    else:
+        yield from chain(_tiers(space), _goal(space), _rejuvenation(study))
+
+
+def _tiers(space: Space) -> Iterator[Mistake]:
+    for name, tier in space.study.tiers.items():
+        if all(space.tier(name, genes)[1] for genes in space.tier_samples(name)):
+            note = " (and no other choice of its open values works)" if space.tier_roots[name] else ""
+            for path, text in space.tier(name, next(space.tier_samples(name)))[1]:
+                yield ("tiers", name, *path), text + note
+        wishes = {
+            block.rejuvenated_by_default if option.rejuvenate is None else option.rejuvenate
+            for option, block in tier_options(tier)
+        }
+        if len(wishes) > 1:
+            yield ("tiers", name), "its options disagree on being restarted; set rejuvenate beside choose"
+
+
+def _goal(space: Space) -> Iterator[Mistake]:
+    study, goal = space.study, space.study.goal
+    if space.variables and not goal.objectives and not goal.require:
+        name = space.variables[0].name
+        yield ("goal",), f"is missing, but {name} is left open; add one, like goal: {{minimize: total_cost}}"
+    if len({metric for metric, _ in goal.objectives}) < len(goal.objectives):
+        yield ("goal",), "names a metric twice as an objective; keep one"
+    known = metric_names(study)
+    unrestored = [
+        name
+        for name, tier in study.tiers.items()
+        if any(
+            option.restore_time is None and not block.repairs_itself for option, block in tier_options(tier)
+        )
+    ]
+    priced = {"total_cost"} if any(alternatives(study.downtime_cost)) else set()
+    for path, metric in goal.mentions():
+        lacking = [name for name in unrestored if metric in (kind_of(metric), f"{name}.{kind_of(metric)}")]
+        if metric not in known:
+            yield ("goal", *path), f"{quote(metric)} is not a metric of this study; {suggest(metric, known)}"
+        elif lacking and kind_of(metric) in NEED_RESTORE_TIME | priced:
+            why = "with a downtime_cost, " if kind_of(metric) in priced else ""
+            yield (
+                ("goal", *path),
+                f"{why}{metric} needs the length of an outage; add restore_time to {', '.join(lacking)}",
+            )
+
+
+def _rejuvenation(study: Study) -> Iterator[Mistake]:
+    try:
+        if study.start:
+            in_utc(study.start, study.timezone)
+    except ValueError as error:
+        yield ("start",), str(error)
+    periodic = any(option.restart_every for tier in study.tiers.values() for option, _ in tier_options(tier))
+    for settings in alternatives(study.rejuvenation):
+        for policy in alternatives(settings.policy):
+            if policy in THRESHOLD_POLICIES and None in alternatives(settings.threshold):
+                yield ("rejuvenation", "threshold"), f"is missing, and {policy} needs it; add one, like 0.99"
+            if policy == "interval" and not periodic:
+                yield ("rejuvenation", "policy"), "interval needs a period; add restart_every to a tier"
+        duration = min(alternatives(settings.duration))
+        for windows in alternatives(settings.windows):
+            weekly = sum((window.closes - window.opens) * len(window.days) for window in windows)
+            joinable = len(windows) > 1 or any(w.closes - w.opens >= MINUTES_A_DAY for w in windows)
+            if (
+                windows
+                and duration * 60 > (weekly if joinable else windows[0].closes - windows[0].opens) + 1e-6
+            ):
+                yield (
+                    ("rejuvenation", "duration"),
+                    f"{format_time(duration)} fits no window; shorten it, or widen one",
+                )

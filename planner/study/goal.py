@@ -1,0 +1,151 @@
+"""What makes one design better than another."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import Field
+
+from planner.errors import quote
+from planner.study import units
+from planner.study.fields import Label, OneOrMany, Record, parse_label, parsed_by
+from planner.study.open_values import Mistake
+
+Metrics = Mapping[str, float | None]
+
+# Near 1 a probability has lost its digits, so these are judged by their complements.
+COMPLEMENTS = {"reliability": "unreliability", "availability": "unavailability"}
+PROBABILITIES = {
+    *COMPLEMENTS,
+    *COMPLEMENTS.values(),
+    "min_reliability",
+    "utilization",
+    "mean_reliability_index",
+}
+# So that 0.1 + 0.2 meets a limit of 0.3.
+ROUNDING = 1e-12
+WORST = 1e300
+#: The violation of a design that has no value for a metric of the goal.
+UNKNOWN = 1e6
+
+
+def kind_of(metric: str) -> str:
+    """A metric's name without its tier. Every resource is of the kind "uses"."""
+    return "uses" if "uses" in metric.split(".")[:2] else metric.rpartition(".")[2]
+
+
+def complement_of(metric: str) -> str | None:
+    kind = kind_of(metric)
+    return metric.removesuffix(kind) + COMPLEMENTS[kind] if kind in COMPLEMENTS else None
+
+
+def parse_value(metric: str, text: str) -> float:
+    """A value of a metric. A name that ends in its unit needs no other."""
+    kind = kind_of(metric)
+    if kind in PROBABILITIES:
+        return float(units.parse_fraction(text))
+    try:
+        return units.parse_number(text)
+    except ValueError:
+        if kind.endswith("_hours"):
+            return float(units.parse_time(text))
+        if kind.endswith("_per_hour"):
+            return float(units.parse_rate(text))
+        raise
+
+
+@dataclass(frozen=True)
+class Requirement:
+    text: str
+    metric: str
+    at_most: bool
+    limit: float
+    #: 1 - limit, from the digits as written.
+    complement: float
+
+    def judged_as(self) -> tuple[str, bool, float]:
+        """The metric, direction and limit that keep the most digits."""
+        other = complement_of(self.metric)
+        if other and self.limit > 0.5:
+            return other, not self.at_most, self.complement
+        return self.metric, self.at_most, self.limit
+
+    def miss(self, metrics: Metrics) -> float:
+        """0 if the requirement is met, and otherwise about the log of the factor by which it is not."""
+        metric, at_most, limit = self.judged_as()
+        value = metrics.get(metric)
+        if value is None:
+            return UNKNOWN
+        small, large = (limit, value) if at_most else (value, limit)
+        if large - small <= ROUNDING * limit:
+            return 0.0
+        return max(math.log(large) - math.log(small), ROUNDING) if small > 0 else 750 + math.log1p(large)
+
+
+def parse_requirement(value: Any) -> Requirement:
+    text = parse_label(value).strip()
+    match = re.fullmatch(r"(.+?)\s*(<=|>=|≤|≥|⩽|⩾)\s*([^<>=]+)", text)
+    if match is None:
+        raise ValueError(
+            f'{quote(text)} is not METRIC <= VALUE or METRIC >= VALUE; write one like "reliability >= 99%"'
+        )
+    metric, limit = match[1], parse_value(match[1], match[3])
+    probability = kind_of(metric) in PROBABILITIES and kind_of(metric) != "utilization"
+    if not 0 <= limit <= (1 if probability else WORST):
+        rule = 'from 0 to 1, or a percentage like "99%"' if probability else "a number of 0 or more"
+        raise ValueError(f"in {quote(text)} the limit is out of range; it must be {rule}")
+    complement = float(1 - units.parse_fraction(match[3])) if probability else 0.0
+    return Requirement(text, metric, match[2] in ("<=", "≤", "⩽"), limit, complement)
+
+
+class Objective(NamedTuple):
+    metric: str
+    maximize: bool
+
+    def score(self, metrics: Metrics) -> float:
+        """A number to minimise."""
+        value = metrics.get(self.metric)
+        if value is None:
+            return WORST
+        if other := complement_of(self.metric):
+            rest = metrics[other] or 0.0
+            value = math.log1p(-rest) if rest < 0.5 else math.log(max(value, 1e-320))
+        return -value if self.maximize else value
+
+
+class Goal(Record):
+    closed_fields = frozenset({"minimize", "maximize", "require", "maximize_first"})
+
+    minimize: Annotated[tuple[Label, ...], OneOrMany] = Field((), description="A metric, or a list of them.")
+    maximize: Annotated[tuple[Label, ...], OneOrMany] = Field((), description="A metric, or a list of them.")
+    require: Annotated[
+        tuple[Annotated[Requirement, parsed_by(parse_requirement, {"type": "string"})], ...], OneOrMany
+    ] = Field((), description="A list of METRIC <= VALUE or METRIC >= VALUE.")
+    maximize_first: bool = Field(False, exclude=True)
+
+    @classmethod
+    def arrange(cls, data: Mapping[str, Any]) -> Mapping[str, Any]:
+        spelled = {re.sub("(?i)imise$", "imize", key): value for key, value in data.items()}
+        first = next((key.lower() for key in spelled if key.lower() in ("minimize", "maximize")), None)
+        return {**(spelled if len(spelled) == len(data) else data), "maximize_first": first == "maximize"}
+
+    @property
+    def objectives(self) -> list[Objective]:
+        """In the order written: `best` leads on the first."""
+        down = [Objective(metric, False) for metric in self.minimize]
+        up = [Objective(metric, True) for metric in self.maximize]
+        return up + down if self.maximize_first else down + up
+
+    def mentions(self) -> Iterator[Mistake]:
+        """Each metric that the goal names, after its place."""
+        for key, names in (("minimize", self.minimize), ("maximize", self.maximize)):
+            yield from (
+                ((key, index) if len(names) > 1 else (key,), name) for index, name in enumerate(names)
+            )
+        yield from ((("require", index), rule.metric) for index, rule in enumerate(self.require))
+
+    @property
+    def metrics(self) -> list[str]:
+        return list(dict.fromkeys(name for _, name in self.mentions()))

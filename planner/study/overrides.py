@@ -1,0 +1,86 @@
+"""`--set PATH=VALUE`: changes to a study's data before it is validated."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from planner.errors import InputError, Problem, quote, suggest
+from planner.study.fields import canonical
+from planner.study.open_values import Path, is_open
+from planner.study.source import Source, plain
+from planner.study.study import Study
+from planner.study.yaml_text import YamlDocument
+
+
+def apply_overrides(source: Source, overrides: Iterable[str]) -> None:
+    for override in overrides:
+        name, equals, text = override.partition("=")
+        try:
+            if not equals or not all(name.strip().split(".")):
+                raise ValueError('is not PATH=VALUE; write one like "app.spares=2"')
+            path = _full_path(source.data, name.strip().split("."))
+            document = YamlDocument(text, "--set")
+            source.problems += document.repeats
+            _assign(source.data, path, document.data)
+            source.overridden.append(path)
+        except ValueError as error:
+            message = error.problems[0].message if isinstance(error, InputError) else str(error)
+            source.problems.append(Problem(source="--set", path=quote(override), message=message))
+    if source.overridden:
+        source.data = plain(source.data, source.name)
+
+
+def _full_path(data: dict[str, Any], parts: list[str]) -> Path:
+    tiers = data.get(_key_in(data, "tiers"))
+    names = list(tiers) if isinstance(tiers, dict) else []
+    if canonical(parts[0]) in Study.model_fields:
+        return tuple(parts)
+    if parts[0] not in names:
+        remedy = suggest(parts[0], [*names, *Study.model_fields])
+        raise ValueError(f"{quote(parts[0])} is neither a tier nor a key of the study; {remedy}")
+    return ("tiers", *parts)
+
+
+def _key_in(mapping: dict[str, Any], key: str) -> str:
+    return (
+        key
+        if key in mapping
+        else next((other for other in mapping if canonical(other) == canonical(key)), key)
+    )
+
+
+def _options(node: Any) -> dict[Any, Any]:
+    """The options of a `choose` by name or position, where the result would report them so."""
+    given = node.get("choose") if is_open(node) else None
+    if isinstance(given, list) and all(isinstance(option, dict | list) for option in given):
+        return dict(enumerate(given))
+    return given if isinstance(given, dict) else {}
+
+
+def _assign(node: Any, path: Path, value: Any) -> None:
+    step = str(path[0])
+    key: Any
+    if isinstance(node, list):
+        if not step.isdecimal() or int(step) >= len(node):
+            raise ValueError(f"{quote(step)} is no position in a list of {len(node)}; count from 0")
+        key = int(step)
+    elif not isinstance(node, dict):
+        raise ValueError(f"{quote(node)} has no field {quote(step)}; shorten the path")
+    else:
+        key = _key_in(node, step)
+        having = [
+            item for item in _options(node).values() if isinstance(item, dict) and _key_in(item, step) in item
+        ]
+        if having and key not in node:
+            for option in having:
+                _assign(option, path, value)
+            return
+        if node.get(key) is None:
+            node[key] = {}
+    if len(path) > 1:
+        _assign(node[key], path[1:], value)
+        return
+    options = _options(node[key])
+    chosen = next((option for name, option in options.items() if str(name) == str(value)), None)
+    if isinstance(chosen, dict):
+        chosen = {name: item for name, item in node[key].items() if name != "choose"} | chosen
+    node[key] = value if chosen is None else chosen

@@ -1,0 +1,193 @@
+"""The study: a system, what it costs to keep, and a goal."""
+
+import re
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field, PrivateAttr, WrapValidator
+
+from planner import limits
+from planner.errors import quote, suggest
+from planner.models.block import Context, Holder
+from planner.study import units
+from planner.study.fields import (
+    Amount,
+    FrozenMap,
+    Label,
+    Name,
+    OneOrMany,
+    PositiveTime,
+    Rate,
+    Record,
+    Threshold,
+    Time,
+    one_of,
+    parse_label,
+    parsed_by,
+    quantity,
+    whole,
+)
+from planner.study.goal import Goal
+from planner.study.open_values import Mistake
+from planner.study.windows import Freeze, Window, in_utc, parse_freeze, parse_moment, parse_window, parse_zone
+
+FORMAT_VERSION = 1
+THRESHOLD_POLICIES = ("whole-system", "weakest-tier", "cheapest")
+_TEXT = {"type": "string"}
+_DNS_LABEL = r"[a-z0-9](?:[-a-z0-9]{0,61}[a-z0-9])?"
+
+
+def _parse_workload(value: Any) -> str:
+    text = parse_label(value)
+    if not re.fullmatch(
+        rf"{_DNS_LABEL}/(deployment|statefulset|daemonset)/{_DNS_LABEL}(\.{_DNS_LABEL})*", text
+    ):
+        raise ValueError(
+            f'{quote(text)} is not NAMESPACE/KIND/NAME in lower case; write one like "shop/deployment/api" '
+            "(the kinds are deployment, statefulset and daemonset)"
+        )
+    return text
+
+
+def _parse_unit(value: Any) -> str:
+    text = parse_label(value)
+    if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_.:@-]*", text):
+        raise ValueError(f'{quote(text)} is not the name of a systemd unit; write one like "api.service"')
+    return text
+
+
+def _parse_version(value: Any) -> int:
+    if str(value) != str(FORMAT_VERSION):
+        raise ValueError(
+            f"{quote(value)} is not a known format; write {FORMAT_VERSION}, or upgrade spareplan"
+        )
+    return FORMAT_VERSION
+
+
+def _parse_tier_name(name: str) -> str:
+    if name in ("rejuvenation", "uses"):
+        raise ValueError(f"{quote(name)} is reserved for the names of variables and metrics; rename the tier")
+    return name
+
+
+class Target(Record):
+    """What an exported schedule restarts."""
+
+    closed_fields = frozenset({"kubernetes", "systemd"})
+
+    kubernetes: Annotated[str, parsed_by(_parse_workload, _TEXT)] | None = Field(
+        None, description="NAMESPACE/KIND/NAME."
+    )
+    systemd: Annotated[str, parsed_by(_parse_unit, _TEXT)] | None = Field(None, description="A unit's name.")
+
+
+class Tier(Holder):
+    """A top-level block, with what it takes to restart and restore it."""
+
+    closed_fields = frozenset({"target"})
+
+    restart_cost: Amount = Field(0.0, description="The cost of one restart.")
+    restore_time: Time | None = Field(None, description="How long an outage of this tier lasts.")
+    restart_downtime: Time = Field(0.0, description="How long a restart keeps the tier down.")
+    age: Time = Field(0.0, description="The time since its last restart, when the plan begins.")
+    restart_every: PositiveTime | None = Field(None, description="Its period under the interval policy.")
+    target: Target | None = Field(None, description="What an exported schedule restarts.")
+    rejuvenate: bool | None = Field(None, description="Whether the policy may restart it.")
+
+    @property
+    def rejuvenated(self) -> bool:
+        return self.block.rejuvenated_by_default if self.rejuvenate is None else self.rejuvenate
+
+    def conflicts(self) -> Iterator[Mistake]:
+        for path, block in self.block.descendants(""):
+            yield from (((*path.split(".")[1:], *place), text) for place, text in block.conflicts())
+
+
+class Rejuvenation(Record):
+    policy: Annotated[str, one_of("none", *THRESHOLD_POLICIES, "interval")] = Field(
+        "none", description="When to restart what."
+    )
+    threshold: Threshold | None = Field(
+        None, description="The reliability that the curve must not fall below."
+    )
+    duration: Time = Field(0.0, description="How long the old and the fresh copy run side by side.")
+    windows: Annotated[tuple[Annotated[Window, parsed_by(parse_window, _TEXT)], ...], OneOrMany] = Field(
+        (), description='When restarts are allowed, such as "Tue,Thu 02:00-04:00".'
+    )
+    freezes: Annotated[tuple[Annotated[Freeze, parsed_by(parse_freeze, _TEXT)], ...], OneOrMany] = Field(
+        (), description='Days without restarts, such as "2027-11-20..2027-11-30".'
+    )
+
+
+class Search(Record):
+    closed_fields = frozenset({"strategy", "sampler", "budget", "seed"})
+
+    strategy: Annotated[str, one_of("auto", "exhaustive", "optuna", "exact")] = Field(
+        "auto", description="How to search."
+    )
+    sampler: Annotated[str, one_of("nsga2", "tpe", "random")] = Field(
+        "nsga2", description="Optuna's sampler."
+    )
+    budget: Annotated[int, whole(1, limits.BUDGET)] = Field(
+        2000, description="The most distinct designs to try."
+    )
+    seed: Annotated[int, whole(0, 2**32 - 1)] = Field(0, description="Seeds the search and every simulation.")
+
+
+Horizon = Annotated[
+    float,
+    quantity(
+        units.parse_time,
+        f"above 0 and within the limit of {limits.HORIZON_YEARS} years",
+        1e-9,
+        limits.HORIZON_YEARS * 8760,
+    ),
+]
+
+
+class Study(Record):
+    """A system and a goal. With nothing left open it is also a design."""
+
+    closed_fields = frozenset({"version", "name", "start", "timezone", "tiers", "goal", "search"})
+
+    version: Annotated[int, parsed_by(_parse_version, {"const": FORMAT_VERSION})] = Field(
+        FORMAT_VERSION, description="The format version."
+    )
+    name: Label = Field("study", description="The label; by default the file's stem.")
+    horizon: Horizon = Field(description="The period planned for.")
+    start: Annotated[datetime, parsed_by(parse_moment, _TEXT)] | None = Field(
+        None, description="When the plan begins; by default now."
+    )
+    timezone: Annotated[str, parsed_by(parse_zone, _TEXT)] = Field(
+        "UTC", description="The IANA zone of the start, windows and freezes."
+    )
+    tiers: Annotated[
+        dict[Annotated[Name, AfterValidator(_parse_tier_name)], Annotated[Tier, WrapValidator(Tier.parse)]],
+        AfterValidator(FrozenMap),
+    ] = Field(description="Name -> block. An outage of any tier is an outage of the service.")
+    outage_cost: Amount = Field(0.0, description="The cost of one outage.")
+    downtime_cost: Rate = Field(0.0, description="The cost of being down, such as 5000/h.")
+    rejuvenation: Rejuvenation = Field(default_factory=Rejuvenation)
+    goal: Goal = Field(default_factory=Goal)
+    search: Search = Field(default_factory=Search)
+
+    #: What the reader of the file had to guess.
+    _reading_warnings: tuple[str, ...] = PrivateAttr(())
+
+    @classmethod
+    def arrange(cls, data: Mapping[str, Any]) -> Mapping[str, Any]:
+        return {key: value for key, value in data.items() if key != "$schema"}
+
+    @classmethod
+    def unknown_key(cls, key: str) -> str:
+        return f"is not a key of a study; {suggest(key, cls.model_fields)}"
+
+    @property
+    def begins(self) -> datetime:
+        if self.start is None:
+            raise ValueError("the study's start has not been fixed")
+        return in_utc(self.start, self.timezone)
+
+    def context(self, replicate: int | None = None) -> Context:
+        return Context(self.horizon, self.search.seed, replicate)

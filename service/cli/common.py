@@ -1,0 +1,62 @@
+"""What the commands share: arguments, input, output and exit statuses."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from planner.result import Result
+    from service.desk import Desk
+
+FAILURE, BAD_INPUT, INFEASIBLE = 1, 2, 3
+
+StudyFile = Annotated[
+    str, typer.Argument(metavar="STUDY", help="A YAML, JSON or TOML file, or - for standard input.")
+]
+JobId = Annotated[str, typer.Argument(metavar="ID", help='A job\'s id, the start of it, or "last".')]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="PATH=VALUE", help="Change a value of the study, such as app.spares=2."),
+]
+Limit = Annotated[int, typer.Option(help="The most rows to print.")]
+Offset = Annotated[int, typer.Option(help="How many rows to skip.")]
+
+
+def read_input(name: str, most_bytes: int) -> tuple[bytes, str]:
+    """A file's bytes, up to one past the limit, and the name to call it by."""
+    from planner.text import read_file
+
+    if name == "-":
+        return sys.stdin.buffer.read(most_bytes + 1), "stdin"
+    return read_file(Path(name), most_bytes), name.encode(errors="replace").decode()
+
+
+def print_json(document: object) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def open_desk() -> "Desk":
+    from service.desk import Desk
+    from workers.settings import load_settings
+
+    settings = load_settings()
+    return Desk(settings.open_database(), settings)
+
+
+def deliver(result: "Result", as_json: bool) -> None:
+    """Print a result, and exit with the status that it calls for."""
+    if as_json:
+        print_json(result)
+    else:
+        from service.cli.terminal import print_result
+
+        print_result(result)
+    if result["error"]:
+        print(result["error"], file=sys.stderr)
+    raise typer.Exit(
+        {"failed": FAILURE, "cancelled": FAILURE, "infeasible": INFEASIBLE}.get(result["status"], 0)
+    )

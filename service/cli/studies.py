@@ -1,0 +1,93 @@
+"""Commands on study files: run, check, schema and example."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from planner import limits
+from service.cli.common import Json, Overrides, StudyFile, deliver, print_json, read_input
+
+app = typer.Typer()
+
+
+@app.command()
+def run(
+    study: StudyFile,
+    overrides: Overrides = None,
+    workers: Annotated[
+        int, typer.Option(min=0, max=256, help="Celery workers to start; 0 works in this process.")
+    ] = 0,
+    as_json: Json = False,
+) -> None:
+    """Find a study's best design and its schedule."""
+    from planner.study.source import from_bytes
+    from service.cli.terminal import progress_bar
+    from workers import attended, intake
+    from workers.settings import load_settings
+    from workers.supervisor import can_start_workers
+
+    settings = load_settings()
+    job = intake.prepare(from_bytes(*read_input(study, limits.STUDY_BYTES)), overrides or ())
+    if workers and not can_start_workers(settings):
+        print("Workers cannot be started here, so the study runs in one process.", file=sys.stderr)
+        workers = 0
+    with progress_bar() as report:
+        result = attended.run(settings.open_database(), settings, job, workers, report)
+    deliver(result, as_json)
+
+
+@app.command()
+def check(study: StudyFile, overrides: Overrides = None, as_json: Json = False) -> None:
+    """Validate a study without running it."""
+    from planner.loading import validate
+    from planner.search.strategies import choose_strategy
+    from planner.study.source import from_bytes
+    from planner.study.space import Space
+    from service.formatting import number
+
+    source = from_bytes(*read_input(study, limits.STUDY_BYTES))
+    space = Space(validate(source, overrides or ()))
+    names, strategy = (
+        list(dict.fromkeys(variable.name for variable in space.variables)),
+        choose_strategy(space),
+    )
+    for warning in source.warnings:
+        print(warning, file=sys.stderr)
+    if as_json:
+        summary = {"name": space.study.name, "tiers": list(space.study.tiers), "variables": names}
+        print_json({"valid": True, **summary, "space": space.float_size, "strategy": strategy})
+    elif names:
+        size = "" if space.float_size is None else f" among {number(space.float_size)} designs"
+        print(f"{source.name} is valid. The {strategy} strategy will choose{size}: {', '.join(names)}")
+    else:
+        print(f"{source.name} is valid. Nothing is left open, so it will be evaluated as it is.")
+
+
+@app.command()
+def schema(as_json: Annotated[bool, typer.Option("--json", help="It is JSON either way.")] = False) -> None:
+    """Print the JSON Schema of a study file, for editors."""
+    from planner.study.schema import study_schema
+
+    print_json(study_schema())
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, typer.Argument(help="Leave it out for a list.")] = None, as_json: Json = False
+) -> None:
+    """Print an example study, or list them."""
+    from service.examples import example_summaries, example_text
+
+    if name and as_json:
+        from planner.study.source import from_text
+
+        print_json(from_text(example_text(name), "example.yaml").data)
+    elif name:
+        print(example_text(name), end="")
+    elif as_json:
+        print_json(example_summaries())
+    else:
+        for each, summary in example_summaries().items():
+            print(f"{each:18}{summary}")
+        print("\nSave one with: spareplan example NAME > study.yaml", file=sys.stderr)

@@ -1,0 +1,125 @@
+"""Results for a person at a terminal. Everything goes through `Text`, so a name is never taken for markup."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.padding import Padding
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Column
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from planner.result import Result
+from service import formatting, tables
+from service.tables import Table
+
+MOST_ROWS = 30
+PIPED_WIDTH = 160
+
+
+def _console() -> Console:
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = PIPED_WIDTH
+    return console
+
+
+def say(text: str, style: str = "", indent: int = 0) -> None:
+    console = _console()
+    if console.is_terminal:
+        console.print(Padding(Text(text, style), (0, 0, 0, indent), expand=False))
+    else:
+        print(" " * indent + text)
+
+
+def print_table(table: Table, most: int | None = None, lead: str = "") -> None:
+    if not table.rows:
+        return
+    if table.title:
+        say(f"\n{table.title}", "bold")
+    if lead:
+        say(lead, indent=2)
+    drawn = RichTable(
+        box=box.SIMPLE_HEAD if table.headings else None,
+        show_header=bool(table.headings),
+        show_edge=False,
+        pad_edge=False,
+    )
+    for index in range(len(table.rows[0])):
+        heading = Text(table.headings[index]) if table.headings else ""
+        drawn.add_column(heading, justify="left" if index < table.words else "right", overflow="fold")
+    for row in table.rows[:most]:
+        drawn.add_row(*map(Text, row))
+    _console().print(Padding(drawn, (0, 0, 0, 2 if table.title else 0), expand=False))
+    if most and len(table.rows) > most:
+        say(f"... and {len(table.rows) - most:,} more; --json has them all.", "dim", 2)
+
+
+def print_notes(title: str, notes: list[str], style: str = "") -> None:
+    if notes:
+        say(f"\n{title}", f"bold {style}")
+    for note in notes:
+        say(f"- {note}", style, 2)
+
+
+def print_result(result: Result) -> None:
+    colour = {"succeeded": "green", "infeasible": "yellow", "failed": "red"}.get(result["status"], "")
+    say(
+        f"{result['name']}: {result['status']}" + (f" (job {result['id'][:8]})" if result["id"] else ""),
+        f"bold {colour}",
+    )
+    if goal := tables.goal_sentence(result):
+        say(f"Goal: {goal}")
+    if best := result["best"]:
+        print_table(tables.variables(result, best, "Best design"))
+        print_table(tables.cost_and_risk(result, best))
+        print_table(tables.by_tier(best), MOST_ROWS)
+        print_table(tables.front(result), MOST_ROWS)
+    elif closest := result["closest"]:
+        say("\nNo design meets the requirements. Relax one, or widen a range.")
+        print_table(tables.variables(result, closest, "Closest design"))
+        print_table(tables.misses(closest))
+        print_table(tables.cost_and_risk(result, closest))
+    elif result["status"] != "failed":
+        search = result["search"]
+        say(f"{search['evaluated']:,} of at most {search['planned']:,} designs evaluated. {_so_far(result)}")
+    if result["search"]["certainty"]:
+        say(f"\n{result['search']['certainty']}")
+    if result["schedule"]:
+        print_table(tables.schedule(result), MOST_ROWS, result["schedule_summary"])
+    elif result["schedule_summary"]:
+        say(result["schedule_summary"])
+    print_notes("Warnings", result["warnings"], "yellow")
+    print_notes("Assumptions", result["assumptions"], "dim")
+
+
+def _so_far(result: Result) -> str:
+    if not (leader := result["best_so_far"]):
+        return ""
+    name = next(iter(tables.objectives(result)), "build_cost")
+    design = formatting.design(leader["variables"], result["variable_units"])
+    return f"Best so far: {name} {formatting.metric(name, leader['metrics'])} at {design}"
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[Result], None]]:
+    """Yields what to call with each state of a job. It draws on stderr, and only if that is a terminal."""
+    console = Console(stderr=True)
+    best = TextColumn(
+        "{task.description}", markup=False, table_column=Column(no_wrap=True, overflow="ellipsis", ratio=1)
+    )
+    columns = BarColumn(16), MofNCompleteColumn(), TimeElapsedColumn(), best
+    with Progress(
+        *columns, console=console, transient=True, expand=True, disable=not console.is_terminal
+    ) as progress:
+        task = progress.add_task("", total=None)
+
+        def report(result: Result) -> None:
+            search = result["search"]
+            progress.update(
+                task, completed=search["evaluated"], total=search["planned"], description=_so_far(result)
+            )
+
+        yield report

@@ -1,0 +1,183 @@
+"""A result as tables of text, for the terminal and the pages to draw."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from planner.result import Closest, Design, Restart, Result
+from planner.study.goal import kind_of
+from planner.study.metric_names import COMMON
+from planner.study.units import format_time
+from service import formatting
+from service.formatting import NONE, TITLES
+
+if TYPE_CHECKING:
+    from storage.design_queries import StoredDesign
+    from storage.jobs import JobSummary
+
+_HEADLINE = (
+    "total_cost",
+    "build_cost",
+    "reliability",
+    "expected_outages",
+    "availability",
+    "downtime_hours",
+    "mttf_hours",
+)
+_BY_TIER = {
+    "units": "Units",
+    "total_cost": "Total cost",
+    "reliability": "No outage",
+    "expected_outages": "Outages",
+    "restarts": "Restarts",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    #: How many columns at the left hold words. The rest hold numbers.
+    words: int = 1
+
+
+def objectives(result: Result) -> list[str]:
+    return [name for objective in result["goal"]["objectives"] for name in objective.values()]
+
+
+def goal_sentence(result: Result) -> str:
+    aims = " and ".join(
+        f"{verb} {name}" for each in result["goal"]["objectives"] for verb, name in each.items()
+    )
+    rules = result["goal"]["require"]
+    listed = ", ".join(rules[:4]) + (f" and {len(rules) - 4} more" if len(rules) > 4 else "")
+    return ", with ".join(filter(None, [aims, listed]))
+
+
+def variables(result: Result, design: Design, title: str) -> Table:
+    units = result["variable_units"]
+    rows = [
+        (name, formatting.variable(value, units.get(name))) for name, value in design["variables"].items()
+    ]
+    return Table(title, (), rows)
+
+
+def cost_and_risk(result: Result, design: Design) -> Table:
+    metrics = design["metrics"]
+    own = [
+        name
+        for name in metrics
+        if name.startswith("uses.") or ("." in name and kind_of(name) not in (*COMMON, "uses"))
+    ]
+    curve = ["min_reliability"] if any("server" not in restart for restart in result["schedule"]) else []
+    names = dict.fromkeys([*objectives(result), *_HEADLINE, *curve, *own])
+    rows = [
+        (TITLES.get(name, name), formatting.metric(name, metrics, design["standard_errors"]))
+        for name in names
+        if metrics.get(name) is not None
+    ]
+    return Table(f"Cost and risk over {format_time(result['horizon_hours'] or 0)}", (), rows)
+
+
+def tier_names(design: Design) -> list[str]:
+    return [
+        name.removesuffix(".build_cost")
+        for name in design["metrics"]
+        if kind_of(name) == "build_cost" and "." in name
+    ]
+
+
+def by_tier(design: Design) -> Table:
+    names = tier_names(design)
+    rows = [
+        (tier, *(formatting.metric(f"{tier}.{name}", design["metrics"]) for name in _BY_TIER))
+        for tier in names
+    ]
+    return Table("By tier", ("Tier", *_BY_TIER.values()), rows if len(names) > 1 else [])
+
+
+def misses(closest: Closest) -> Table:
+    rows = [
+        (
+            miss["requirement"],
+            formatting.metric(miss["metric"], closest["metrics"], closest["standard_errors"])
+            if miss["metric"]
+            else NONE,
+        )
+        for miss in closest["misses"]
+    ]
+    return Table("What it misses", ("Requirement", "It has"), rows)
+
+
+def front(result: Result) -> Table:
+    names, units = objectives(result), result["variable_units"]
+    rows = [
+        (
+            formatting.design(entry["variables"], units),
+            *(formatting.metric(name, entry["metrics"]) for name in names),
+        )
+        for entry in result["pareto"]
+    ]
+    return Table("Trade-offs: no design beats one of these on every objective", ("Design", *names), rows)
+
+
+def restart_subject(restart: Restart) -> str:
+    return (
+        f"{restart['block']} server {restart['server']}"
+        if "server" in restart
+        else ", ".join(restart["tiers"])
+    )
+
+
+def schedule(result: Result) -> Table:
+    rows = [
+        (
+            formatting.local_time(restart["at"], result["timezone"]),
+            restart_subject(restart),
+            format_time(restart["hours"]),
+            formatting.probability(restart["reliability_before"]),
+            formatting.probability(restart["reliability_after"]),
+        )
+        for restart in result["schedule"]
+    ]
+    return Table("Schedule", ("When", "Restart", "After", "Reliability", "Rises to"), rows, words=2)
+
+
+def designs(result: Result, found: "Sequence[StoredDesign]", also: Sequence[str] = ()) -> Table:
+    """The headings are the fields' own names, by which designs can be sorted."""
+    units = result["variable_units"]
+    names = list(dict.fromkeys(name for design in found for name in design["variables"]))
+    known = {name for design in found for name in design["metrics"]}
+    wanted = dict.fromkeys([*objectives(result), *also, "total_cost", "reliability", "expected_outages"])
+    shown = [name for name in wanted if name in known and name not in names]
+    rows = [
+        (
+            str(design["number"]),
+            f"failed: {design['error']}" if design["error"] else "yes" if design["feasible"] else "no",
+            *(formatting.variable(design["variables"].get(name), units.get(name)) for name in names),
+            *(formatting.metric(name, design["metrics"]) for name in shown),
+        )
+        for design in found
+    ]
+    return Table("", ("number", "feasible", *names, *shown), rows, words=2)
+
+
+def jobs(found: "Sequence[JobSummary]") -> Table:
+    rows = [
+        (
+            job["id"][:8],
+            job["name"],
+            job["status"],
+            formatting.local_time(job["created_at"]),
+            f"{job['evaluated']:,}",
+            *(
+                formatting.metric(name, job["leader"]["metrics"]) if job["leader"] else ""
+                for name in ("total_cost", "reliability")
+            ),
+        )
+        for job in found
+    ]
+    return Table(
+        "", ("Job", "Name", "Status", "Submitted", "Designs", "Total cost", "No outage"), rows, words=4
+    )

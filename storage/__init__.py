@@ -1,0 +1,1 @@
+"""Jobs, designs and plans in SQL."""

@@ -1,0 +1,83 @@
+"""A job's evaluated designs: storing them, and reading them back for the search."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Connection, insert, select
+
+from planner.search.trial import Point, Trial
+from planner.study.space import Genes
+from storage.database import Database
+from storage.layout import Layout
+from storage.tables import designs, metrics, tier_tables
+
+_KEYS_A_QUERY = 2000
+
+
+def key_of(genes: Genes) -> str:
+    return hashlib.blake2b(json.dumps(genes).encode(), digest_size=16).hexdigest()
+
+
+def store(connection: Connection, job: int, layout: Layout, first: int, trials: Sequence[Trial]) -> None:
+    """Store trials under the numbers from `first` on."""
+    rows = [
+        {
+            "job": job,
+            "number": number,
+            "violation": trial.point.violation,
+            "score": trial.point.scores[0],
+            "coordinates": layout.coordinates(trial.variables),
+            "key": key_of(trial.point.genes),
+            "variables": trial.variables,
+            "point": trial.point,
+            "error": trial.error,
+        }
+        for number, trial in enumerate(trials, start=first)
+    ]
+    connection.execute(insert(designs), rows)
+    connection.execute(
+        insert(metrics),
+        [
+            {"job": job, "design": number, **row}
+            for number, trial in enumerate(trials, start=first)
+            for row in layout.rows(trial.metrics)
+        ],
+    )
+
+
+def store_table(connection: Connection, job: int, position: int, content: dict[str, Any]) -> None:
+    connection.execute(insert(tier_tables), {"job": job, "position": position, "content": content})
+
+
+class StoredArchive:
+    """What a search may ask of a job's finished work."""
+
+    def __init__(self, database: Database, job: int) -> None:
+        self.database, self.job = database, job
+
+    def find(self, wanted: Sequence[Genes]) -> dict[Genes, Point]:
+        keys = [key_of(genes) for genes in wanted]
+        found: dict[str, Any] = {}
+        with self.database.read() as connection:
+            for start in range(0, len(keys), _KEYS_A_QUERY):
+                among = designs.c.key.in_(keys[start : start + _KEYS_A_QUERY])
+                rows = connection.execute(
+                    select(designs.c.key, designs.c.point).where(designs.c.job == self.job, among)
+                )
+                found.update(rows.all())
+        return {
+            genes: Point(genes, tuple(point[1]), point[2], tuple(point[3]))
+            for genes, key in zip(wanted, keys, strict=True)
+            if (point := found.get(key))
+        }
+
+    def tables(self) -> list[dict[str, Any]]:
+        query = (
+            select(tier_tables.c.content)
+            .where(tier_tables.c.job == self.job)
+            .order_by(tier_tables.c.position)
+        )
+        with self.database.read() as connection:
+            return list(connection.scalars(query))

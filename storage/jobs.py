@@ -1,0 +1,233 @@
+"""Jobs: storing, finding, ending and deleting them."""
+
+import re
+import uuid
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from typing import Any, cast
+
+from sqlalchemy import Connection, Row, delete, func, insert, select, update
+from typing_extensions import TypedDict
+
+from planner.errors import InputError, quote
+from planner.result import UNFINISHED, Design, Result, Status
+from planner.study.windows import stamp
+from planner.version import __version__
+from storage.database import ConflictError, Database, NotFoundError
+from storage.layout import Layout
+from storage.tables import jobs, steps, studies, tier_tables
+
+ABANDONED = "The run command that owned this job was killed before it finished; run the study again."
+
+
+class QueueFullError(InputError):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredStudy:
+    file_name: str
+    text: str
+    overrides: list[str]
+    document: dict[str, Any]
+    layout: Layout
+
+
+@dataclass(frozen=True, kw_only=True)
+class NewJob:
+    study: StoredStudy
+    state: dict[str, Any]
+    result: Result
+
+
+@dataclass(frozen=True)
+class JobKey:
+    number: int
+    id: str
+
+
+class JobSummary(TypedDict):
+    id: str
+    name: str
+    status: Status
+    created_at: str
+    finished_at: str | None
+    evaluated: int
+    #: The best design, or the best so far, with the metrics of the goal and the main ones.
+    leader: Design | None
+
+
+def dated(seconds: float) -> str:
+    return stamp(datetime.fromtimestamp(seconds, UTC))
+
+
+def create(
+    database: Database,
+    job: NewJob,
+    *,
+    attended_for: float | None = None,
+    idempotency_key: str | None = None,
+    most_unfinished: int | None = None,
+) -> JobKey:
+    with database.write() as connection:
+        if idempotency_key or most_unfinished:
+            database.exclusive(connection, 1)
+        if idempotency_key and (earlier := _repeated(connection, job, idempotency_key)):
+            return earlier
+        waiting = select(func.count()).where(jobs.c.status.in_(UNFINISHED))
+        if most_unfinished and connection.execute(waiting).scalar_one() >= most_unfinished:
+            raise QueueFullError(
+                f"{most_unfinished} jobs are already waiting, which is the limit; try again later."
+            )
+        until = None if attended_for is None else database.now + attended_for
+        return add(database, connection, job, attended_until=until, idempotency_key=idempotency_key)
+
+
+def add(database: Database, connection: Connection, job: NewJob, **columns: Any) -> JobKey:
+    """Store a job and its first step, within the caller's transaction."""
+    job_id = uuid.uuid4().hex
+    counters = {"evaluated": 0, "work_seconds": 0.0, "steps_made": 1, "steps_open": 1}
+    row = insert(jobs).values(
+        id=job_id,
+        name=job.result["name"],
+        status="queued",
+        created_at=database.now,
+        version=__version__,
+        state=job.state,
+        result=job.result,
+        **counters,
+        **columns,
+    )
+    number = connection.execute(row.returning(jobs.c.number)).scalar_one()
+    connection.execute(insert(studies), {"job": number, **asdict(job.study)})
+    connection.execute(
+        insert(steps), {"job": number, "kind": "propose", "turn": 0, "attempt": 0, "leased_until": 0}
+    )
+    return JobKey(number, job_id)
+
+
+def _repeated(connection: Connection, job: NewJob, key: str) -> JobKey | None:
+    query = select(jobs.c.number, jobs.c.id, studies.c.text, studies.c.overrides).join(studies)
+    row = connection.execute(query.where(jobs.c.idempotency_key == key)).first()
+    if row and (row.text, row.overrides) != (job.study.text, job.study.overrides):
+        raise ConflictError(f"The idempotency key {quote(key)} was used for another study; choose a new key.")
+    return JobKey(row.number, row.id) if row else None
+
+
+def find(database: Database, reference: str) -> JobKey:
+    """The job with this id, or the only one whose id starts so, or the "last"."""
+    query = select(jobs.c.number, jobs.c.id).order_by(jobs.c.number.desc())
+    rows: Sequence[Row[int, str]] = []
+    with database.read() as connection:
+        if reference == "last":
+            rows = connection.execute(query.limit(1)).all()
+        elif re.fullmatch("[0-9a-f]{1,32}", prefix := reference.lower()):
+            between = jobs.c.id.between(prefix.ljust(32, "0"), prefix.ljust(32, "f"))
+            rows = connection.execute(query.where(between).limit(2)).all()
+    if len(rows) > 1:
+        raise InputError(f"Several jobs start with {quote(reference)}; give more of the id.")
+    if not rows:
+        raise _missing(reference)
+    return JobKey(*rows[0])
+
+
+def _missing(reference: str) -> NotFoundError:
+    return NotFoundError(f'There is no job {quote(reference)}; "spareplan jobs" lists them.')
+
+
+def result(database: Database, job: JobKey) -> Result:
+    with database.read() as connection:
+        row = connection.execute(
+            select(*(c for c in jobs.c if c.name != "state")).where(jobs.c.number == job.number)
+        ).first()
+    if row is None:
+        raise _missing(job.id)
+    document = cast(Result, row.result)
+    document["id"], document["status"], document["created_at"] = row.id, row.status, dated(row.created_at)
+    document["finished_at"] = row.finished_at and dated(row.finished_at)
+    document["error"] = row.error or document["error"]
+    document["search"]["evaluated"] = row.evaluated
+    document["best_so_far"] = None if row.status == "succeeded" else row.leader
+    return document
+
+
+def study(database: Database, job: JobKey) -> StoredStudy:
+    with database.read() as connection:
+        row = connection.execute(select(studies).where(studies.c.job == job.number)).mappings().first()
+    if row is None:
+        raise _missing(job.id)
+    fields = {name: value for name, value in row.items() if name not in ("job", "layout")}
+    return StoredStudy(**fields, layout=Layout(**row["layout"]))
+
+
+def search(
+    database: Database,
+    *,
+    name: str | None = None,
+    status: str | None = None,
+    since: datetime | None = None,
+    until: datetime | None = None,
+    limit: int = 50,
+    offset: int = 0,
+) -> tuple[list[JobSummary], int]:
+    """A page of the jobs that match, newest first, and how many match."""
+    conditions = [
+        *([jobs.c.name.icontains(name, autoescape=True)] if name else []),
+        *([jobs.c.status == status] if status else []),
+        *([jobs.c.created_at >= since.timestamp() - 0.5] if since else []),
+        *([jobs.c.created_at < until.timestamp() + 0.5] if until else []),
+    ]
+    query = select(*(jobs.c[key] for key in JobSummary.__annotations__)).where(*conditions)
+    with database.read() as connection:
+        total = connection.execute(select(func.count()).select_from(jobs).where(*conditions)).scalar_one()
+        rows = connection.execute(query.order_by(jobs.c.number.desc()).limit(limit).offset(offset)).all()
+    times = [
+        {"created_at": dated(row.created_at), "finished_at": row.finished_at and dated(row.finished_at)}
+        for row in rows
+    ]
+    return [cast(JobSummary, row._asdict() | own) for row, own in zip(rows, times, strict=True)], total
+
+
+def end(database: Database, connection: Connection, number: int, status: Status, **columns: Any) -> bool:
+    """End a job and drop its remaining work. False if it had already ended."""
+    unfinished = update(jobs).where(jobs.c.number == number, jobs.c.status.in_(UNFINISHED))
+    if not connection.execute(
+        unfinished.values(status=status, finished_at=database.now, state=None, **columns)
+    ).rowcount:
+        return False
+    for table in (steps, tier_tables):
+        connection.execute(delete(table).where(table.c.job == number))
+    return True
+
+
+def cancel(database: Database, job: JobKey) -> bool:
+    with database.write() as connection:
+        return end(database, connection, job.number, "cancelled")
+
+
+def remove(database: Database, job: JobKey) -> None:
+    with database.write() as connection:
+        connection.execute(delete(jobs).where(jobs.c.number == job.number))
+
+
+def attend(database: Database, job: JobKey, seconds: float) -> None:
+    with database.write() as connection:
+        connection.execute(
+            update(jobs).where(jobs.c.number == job.number).values(attended_until=database.now + seconds)
+        )
+
+
+def fail_abandoned(database: Database) -> None:
+    """End the jobs whose `run` has stopped attending them."""
+    lapsed = select(jobs.c.number).where(jobs.c.status.in_(UNFINISHED), jobs.c.attended_until < database.now)
+    with database.read() as connection:
+        numbers = connection.scalars(lapsed).all()
+    for number in numbers:
+        with database.write() as connection:
+            end(database, connection, number, "failed", error=ABANDONED)
+
+
+def count_by_status(database: Database) -> dict[str, int]:
+    with database.read() as connection:
+        return dict(connection.execute(select(jobs.c.status, func.count()).group_by(jobs.c.status)).all())

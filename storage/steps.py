@@ -1,0 +1,138 @@
+"""The queue of steps: claim under a lease, renew, and finish in one guarded transaction.
+
+A transaction that touches both locks the job's row before any step's, so none can deadlock.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, update
+
+from planner.result import UNFINISHED
+from storage.database import Database
+from storage.jobs import JobKey
+from storage.tables import jobs, steps
+
+# Steps are served by how many their job has had, in groups of this size, so a small job passes a large one.
+STEPS_A_TURN = 8
+
+
+class LostStepError(Exception):
+    """The step was given to another worker, or its job has ended."""
+
+
+@dataclass(frozen=True)
+class Step:
+    number: int
+    job: JobKey
+    kind: str
+    attempt: int
+    #: Why an earlier attempt gave up, if it could say.
+    cause: str | None
+    work: Any
+
+
+@dataclass(frozen=True)
+class Progress:
+    state: dict[str, Any]
+    evaluated: int
+    work_seconds: float
+
+
+def _claimable(database: Database, job: int | None) -> list[ColumnElement[bool]]:
+    """A job that a `run` attends is left to the workers that it started."""
+    return [
+        steps.c.leased_until < database.now,
+        jobs.c.attended_until.is_(None) if job is None else steps.c.job == job,
+    ]
+
+
+def claim(database: Database, lease_seconds: float, job: int | None = None) -> Step | None:
+    """Take the step whose turn it is, of one job or of any."""
+    query = select(steps, jobs.c.id, jobs.c.status).join(jobs).where(*_claimable(database, job))
+    query = (
+        query.order_by(steps.c.turn, steps.c.job, steps.c.number)
+        .limit(1)
+        .with_for_update(of=steps, skip_locked=True)
+    )
+    with database.write() as connection:
+        row = connection.execute(query).first()
+        if row is None:
+            return None
+        leased = {"attempt": row.attempt + 1, "leased_until": database.now + lease_seconds}
+        connection.execute(update(steps).where(steps.c.number == row.number).values(leased))
+    if row.status == "queued":
+        with database.write() as connection:
+            connection.execute(
+                update(jobs)
+                .where(jobs.c.number == row.job, jobs.c.status == "queued")
+                .values(status="running")
+            )
+    return Step(row.number, JobKey(row.job, row.id), row.kind, row.attempt + 1, row.cause, row.work)
+
+
+def count_claimable(database: Database, job: int | None = None) -> int:
+    with database.read() as connection:
+        return connection.execute(
+            select(func.count()).select_from(steps).join(jobs).where(*_claimable(database, job))
+        ).scalar_one()
+
+
+def _held(step: Step) -> ColumnElement[bool]:
+    return (steps.c.number == step.number) & (steps.c.attempt == step.attempt)
+
+
+def renew(database: Database, step: Step, seconds: float, cause: str | None = None) -> bool:
+    """Let the lease end `seconds` from now. False if the step is no longer ours."""
+    values = {"leased_until": database.now + seconds, "cause": cause or steps.c.cause}
+    with database.write() as connection:
+        return bool(connection.execute(update(steps).where(_held(step)).values(values)).rowcount)
+
+
+def progress(database: Database, step: Step) -> Progress:
+    query = select(jobs.c.state, jobs.c.evaluated, jobs.c.work_seconds).where(
+        jobs.c.number == step.job.number
+    )
+    with database.read() as connection:
+        row = connection.execute(query).first()
+    if row is None or row.state is None:
+        raise LostStepError
+    return Progress(*row)
+
+
+class Finish:
+    """The transaction that ends a step. Whatever is written through it happens once, or not at all."""
+
+    def __init__(self, connection: Connection, job: int, made: int, still_open: int) -> None:
+        self.connection, self.job = connection, job
+        self._made, self.still_open = made, still_open
+
+    def update_job(self, **columns: Any) -> None:
+        self.connection.execute(update(jobs).where(jobs.c.number == self.job).values(columns))
+
+    def add_steps(self, kind: str, works: list[Any]) -> int:
+        fresh = {"job": self.job, "kind": kind, "attempt": 0, "leased_until": 0}
+        rows = [
+            fresh | {"turn": (self._made + n) // STEPS_A_TURN, "work": work} for n, work in enumerate(works)
+        ]
+        self.connection.execute(insert(steps), rows)
+        self._made, self.still_open = self._made + len(rows), self.still_open + len(rows)
+        self.update_job(steps_made=self._made, steps_open=self.still_open)
+        return len(rows)
+
+
+@contextmanager
+def finish(database: Database, step: Step, *, evaluated: int = 0, seconds: float = 0.0) -> Iterator[Finish]:
+    counted = update(jobs).where(jobs.c.number == step.job.number, jobs.c.status.in_(UNFINISHED))
+    counted = counted.values(
+        steps_open=jobs.c.steps_open - 1,
+        evaluated=jobs.c.evaluated + evaluated,
+        work_seconds=jobs.c.work_seconds + seconds,
+    )
+    with database.write() as connection:
+        row = connection.execute(counted.returning(jobs.c.steps_made, jobs.c.steps_open)).first()
+        if row is None or not connection.execute(delete(steps).where(_held(step))).rowcount:
+            raise LostStepError
+        yield Finish(connection, step.job.number, *row)

@@ -1,0 +1,132 @@
+"""The schema. A change here needs a migration beside it; a test compares the two.
+
+Times are seconds since the epoch, on the database's clock.
+"""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    String,
+    Table,
+    Text,
+)
+
+from planner.study.metric_names import COMMON
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+    }
+)
+# SQLite counts up only in a column of this exact type.
+Serial = BigInteger().with_variant(Integer, "sqlite")
+Document = JSON(none_as_null=True)
+
+
+def _job_key(*, primary: bool = True) -> Column[int]:
+    return Column(
+        "job", Serial, ForeignKey("jobs.number", ondelete="CASCADE"), nullable=False, primary_key=primary
+    )
+
+
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    Column("id", String(32), nullable=False, unique=True),
+    Column("name", Text, nullable=False),
+    Column("status", String(16), nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("finished_at", Double),
+    Column("version", String(32), nullable=False),
+    Column("error", Text),
+    # Set for a job that belongs to a `run` command, which keeps pushing it into the future.
+    Column("attended_until", Double),
+    Column("idempotency_key", String(200), unique=True),
+    Column("evaluated", Integer, nullable=False),
+    Column("work_seconds", Double, nullable=False),
+    Column("steps_made", Integer, nullable=False),
+    Column("steps_open", Integer, nullable=False),
+    Column("leader", Document),
+    Column("state", Document),
+    Column("result", Document, nullable=False),
+    Index("ix_jobs_status", "status"),
+    sqlite_autoincrement=True,
+)
+
+# What never changes about a job, apart from the row that every step rewrites.
+studies = Table(
+    "studies",
+    metadata,
+    _job_key(),
+    Column("file_name", Text, nullable=False),
+    Column("text", Text, nullable=False),
+    Column("overrides", Document, nullable=False),
+    # The study as it is run: overrides applied, name and start fixed.
+    Column("document", Document, nullable=False),
+    Column("layout", Document, nullable=False),
+)
+
+# Work still to be done. A finished step is deleted in the transaction that stores its outcome.
+steps = Table(
+    "steps",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    _job_key(primary=False),
+    Column("kind", String(16), nullable=False),
+    Column("turn", Integer, nullable=False),
+    Column("attempt", Integer, nullable=False),
+    Column("leased_until", Double, nullable=False),
+    Column("cause", Text),
+    Column("work", Document),
+    Index("ix_steps_job", "job"),
+    Index("ix_steps_turn", "turn", "job", "number"),
+    sqlite_autoincrement=True,
+)
+
+designs = Table(
+    "designs",
+    metadata,
+    _job_key(),
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("violation", Double, nullable=False),
+    Column("score", Double, nullable=False),
+    # The variables in the layout's order, each of one type, for filtering and sorting.
+    Column("coordinates", Document, nullable=False),
+    Column("key", String(32), nullable=False),
+    Column("variables", Document, nullable=False),
+    Column("point", Document, nullable=False),
+    Column("error", Text),
+    Index("ix_designs_key", "job", "key", unique=True),
+    sqlite_with_rowid=False,
+)
+
+# One narrow row for the system (scope 0) and one for each tier, so that a scan of one metric reads little.
+metrics = Table(
+    "metrics",
+    metadata,
+    _job_key(),
+    Column("scope", Integer, primary_key=True, autoincrement=False),
+    Column("design", Integer, primary_key=True, autoincrement=False),
+    *(Column(name, Double) for name in COMMON),
+    # The scope's other metrics, in the layout's order.
+    Column("others", Document, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# What the exact strategy has learnt of single tiers, kept until the job ends.
+tier_tables = Table(
+    "tier_tables",
+    metadata,
+    _job_key(),
+    Column("position", Integer, primary_key=True, autoincrement=False),
+    Column("content", Document, nullable=False),
+)

@@ -1,0 +1,22 @@
+import os
+
+# As the command does: one BLAS thread keeps results equal from process to process.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.processes import Command
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def spareplan(tmp_path):
+    """The real command, with a data folder of its own. Nothing that it starts outlives the test."""
+    command = Command(tmp_path)
+    yield command
+    command.end_all()

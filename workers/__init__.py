@@ -1,0 +1,1 @@
+"""The steps of a job, and the processes that run them."""

@@ -1,0 +1,68 @@
+"""Celery, used only to wake workers. A message says "there is a step to do"; the database says which."""
+
+import logging
+from typing import Any
+
+from celery import Celery
+from kombu.exceptions import ChannelError, KombuError
+from redis import RedisError
+
+log = logging.getLogger(__name__)
+
+TASK = "spareplan.advance"
+SHARED_QUEUE = "spareplan"
+# A lost message costs a moment's delay and nothing more, so no caller waits long for the broker.
+_AWAY = (KombuError, RedisError, OSError)
+MOST_AT_ONCE = 200
+
+
+def make_app(url: str) -> Celery:
+    app = Celery("spareplan", broker=url, set_as_current=False)
+    app.conf.update(
+        accept_content=["json"],
+        task_serializer="json",
+        task_ignore_result=True,
+        task_acks_late=True,
+        task_reject_on_worker_lost=True,
+        task_publish_retry=False,
+        worker_prefetch_multiplier=1,
+        worker_lost_wait=1,
+        worker_hijack_root_logger=False,
+        # Though nothing uses it: with it off, a busy worker never reconnects to a restarted broker.
+        worker_enable_remote_control=True,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        broker_connection_max_retries=None,
+        broker_connection_retry_on_startup=True,
+        broker_channel_error_retry=True,
+        broker_transport_options={"socket_timeout": 5, "socket_connect_timeout": 2},
+    )
+    return app
+
+
+class Broker:
+    """The sending side, for the shared queue or for the private queue of one job."""
+
+    def __init__(self, url: str, job: int | None = None, queue: str = SHARED_QUEUE) -> None:
+        self.url, self.job, self.queue = url, job, queue
+        self.app = make_app(url)
+        self.app.conf.broker_transport_options["max_retries"] = 0
+
+    def wake(self, count: int) -> None:
+        try:
+            for _ in range(min(count, MOST_AT_ONCE)):
+                self.app.send_task(TASK, (self.job, self.queue), queue=self.queue, ignore_result=True)
+        except _AWAY as error:
+            log.warning("The broker cannot be reached: %s", error)
+
+    def waiting(self) -> int | None:
+        """How many messages are queued, or None if the broker is away."""
+        try:
+            with self.app.connection_for_write() as connection:
+                channel: Any = connection.default_channel
+                return int(channel.queue_declare(self.queue, passive=True).message_count)
+        except (ChannelError, *_AWAY) as error:
+            # Redis has no empty lists, so an empty queue is reported as missing.
+            return 0 if isinstance(error, ChannelError) else None
+
+    def close(self) -> None:
+        self.app.close()

@@ -1,0 +1,117 @@
+"""The two steps of a job. Each computes first, and returns what stores its outcome."""
+
+import time
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+from planner.conclusion import blank_result, conclude
+from planner.result import Design
+from planner.search.rounds import next_round
+from planner.search.state import SearchState
+from planner.search.trial import try_design
+from planner.study.goal import complement_of
+from planner.study.space import Genes, Space
+from planner.study.study import Study
+from planner.version import __version__
+from storage import design_queries, designs, jobs, steps
+from storage.database import Database
+from storage.jobs import JobKey
+from storage.layout import Layout
+from storage.steps import Step
+
+#: Stores a step's outcome, and says how many new steps that made. It may be called again after a lost connection.
+Commit = Callable[[], int]
+
+# Long enough to dwarf the cost of a task, short enough to share a round among workers.
+BATCH_SECONDS = 0.08
+LARGEST_BATCH = 500
+_MAIN_METRICS = ("total_cost", "build_cost", "reliability", "expected_outages")
+
+
+@lru_cache(maxsize=16)
+def _opened(database: Database, job: JobKey) -> tuple[Space, Layout]:
+    stored = jobs.study(database, job)
+    return Space(Study.model_validate(stored.document)), stored.layout
+
+
+def propose(database: Database, step: Step) -> Commit:
+    """Take in the last round, and store the next in batches; or, if there is none, the result."""
+    progress = steps.progress(database, step)
+    space, layout = _opened(database, step.job)
+    state = SearchState.model_validate(progress.state)
+    proposed = next_round(space, state, designs.StoredArchive(database, step.job.number))
+    leader = _leader(database, step.job, space, layout, state)
+    result = blank_result(space, state) if proposed else conclude(space, state)
+    works = _batches(space, proposed, progress)
+
+    def commit() -> int:
+        with steps.finish(database, step) as finish:
+            if works:
+                finish.update_job(state=state.model_dump(mode="json"), result=result, leader=leader)
+                return finish.add_steps("evaluate", works)
+            jobs.end(
+                database,
+                finish.connection,
+                finish.job,
+                result["status"],
+                result=result,
+                leader=leader,
+                version=__version__,
+            )
+            return 0
+
+    return commit
+
+
+def evaluate(database: Database, step: Step) -> Commit:
+    """Compute one batch. The last batch of a round to finish makes the next propose step."""
+    space, layout = _opened(database, step.job)
+    began = time.perf_counter()
+    trials = [try_design(space, tuple(genes)) for genes in step.work["designs"]]
+    seconds = time.perf_counter() - began
+
+    def commit() -> int:
+        with steps.finish(database, step, evaluated=len(trials), seconds=seconds) as finish:
+            designs.store(finish.connection, finish.job, layout, step.work["first"], trials)
+            return 0 if finish.still_open else finish.add_steps("propose", [None])
+
+    return commit
+
+
+def _batches(space: Space, proposed: list[Genes], progress: steps.Progress) -> list[dict[str, Any]]:
+    """Timings decide only how the round is cut up. Its designs and their numbers do not depend on them."""
+    if not proposed:
+        return []
+    if progress.evaluated:
+        pace = progress.work_seconds / progress.evaluated
+    else:
+        pace = 0.002 + sum(tier.block.effort() for tier in space.design(proposed[-1]).tiers.values())
+    size = max(1, min(round(BATCH_SECONDS / max(pace, 1e-6)), LARGEST_BATCH))
+    size = -(-len(proposed) // -(-len(proposed) // size))  # as many batches, but even ones
+    return [
+        {"first": progress.evaluated + start + 1, "designs": proposed[start : start + size]}
+        for start in range(0, len(proposed), size)
+    ]
+
+
+def _leader(
+    database: Database, job: JobKey, space: Space, layout: Layout, state: SearchState
+) -> Design | None:
+    if not state.front:
+        return None
+    design = design_queries.by_genes(database, job.number, layout, state.front[0].genes)
+    names = [
+        name
+        for main in (*space.study.goal.metrics[:8], *_MAIN_METRICS)
+        for name in (main, complement_of(main))
+        if name
+    ]
+    return {
+        "variables": design["variables"],
+        "metrics": {n: design["metrics"].get(n) for n in names},
+        "standard_errors": {},
+    }
+
+
+STEPS = {"propose": propose, "evaluate": evaluate}

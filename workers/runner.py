@@ -1,0 +1,97 @@
+"""Run one step under its lease. The same code serves a Celery task and a plain `run`."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from sqlalchemy.exc import InterfaceError, InternalError, OperationalError
+
+from storage import jobs, steps
+from storage.database import Database, NotFoundError
+from storage.steps import LostStepError, Step
+from workers.job_steps import STEPS, Commit
+from workers.logs import redact
+from workers.settings import Settings
+
+log = logging.getLogger(__name__)
+
+DATABASE_AWAY = (OperationalError, InterfaceError, InternalError)
+COMMIT_PATIENCE = 60.0
+
+
+@contextmanager
+def repeating(action: Callable[[], object], seconds: float) -> Iterator[None]:
+    """Call `action` every so often from a thread, until it returns False or the block ends."""
+    stop = threading.Event()
+
+    def loop() -> None:
+        while not stop.wait(seconds):
+            try:
+                if action() is False:
+                    return
+            except DATABASE_AWAY as error:
+                log.warning("The database cannot be reached: %s", error.orig)
+            except Exception:
+                log.exception("A periodic task failed, and will be tried again")
+
+    thread = threading.Thread(target=loop, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def advance(database: Database, settings: Settings, job: int | None = None) -> int | None:
+    """Do the next step of one job, or of any. Returns how many steps that made, or None if there was none to do."""
+    step = steps.claim(database, settings.lease_seconds, job)
+    if step is None:
+        return None
+    began = time.monotonic()
+    fields = {"job": step.job.id, "step": step.kind, "attempt": step.attempt}
+
+    def keep_lease() -> bool:
+        if time.monotonic() - began < settings.step_seconds:
+            return steps.renew(database, step, settings.lease_seconds)
+        cause = f"it ran past the limit of {settings.step_seconds:g} s (SPAREPLAN_STEP_SECONDS)"
+        steps.renew(database, step, 0, cause)
+        return False
+
+    try:
+        if step.attempt > settings.max_attempts:
+            _give_up(database, step)
+            log.error("Job failed: a step used up its attempts", extra=fields)
+            return 0
+        with repeating(keep_lease, min(settings.lease_seconds, settings.step_seconds) / 4):
+            made = _patiently(STEPS[step.kind](database, step))
+    except (LostStepError, NotFoundError):
+        log.info("Step dropped: it is no longer ours", extra=fields)
+        return 0
+    except Exception as error:
+        log.exception("Step failed", extra=fields)
+        steps.renew(database, step, 0, redact(f"it raised {type(error).__name__}: {error}")[:1000])
+        return 0
+    log.info("Step done", extra=fields | {"seconds": round(time.monotonic() - began, 3)})
+    return made
+
+
+def _patiently(commit: Commit) -> int:
+    """Hold on to finished work while the database restarts."""
+    deadline = time.monotonic() + COMMIT_PATIENCE
+    while True:
+        try:
+            return commit()
+        except DATABASE_AWAY:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.5)
+
+
+def _give_up(database: Database, step: Step) -> None:
+    cause = step.cause or "its worker died or froze (out of memory?)"
+    error = f"A step ({step.kind}) failed {step.attempt - 1} times: {cause}."
+    with steps.finish(database, step) as finish:
+        jobs.end(database, finish.connection, finish.job, "failed", error=error)

@@ -1,0 +1,17 @@
+"""Makes up for lost messages and dead workers."""
+
+from storage import jobs, steps
+from storage.database import Database
+from workers.broker import Broker
+
+SWEEP_SECONDS = 1.0
+
+
+def sweep(database: Database, broker: Broker) -> None:
+    """See that the broker holds a message for every step that nobody holds a lease on."""
+    if broker.job is None:
+        jobs.fail_abandoned(database)
+    if (claimable := steps.count_claimable(database, broker.job)) and (
+        waiting := broker.waiting()
+    ) is not None:
+        broker.wake(claimable - waiting)

@@ -1,0 +1,60 @@
+"""A Celery worker. The supervisor starts it as: python -m workers.worker PROCESSES QUEUE LOG_LEVEL"""
+
+import logging
+import sys
+import uuid
+import warnings
+from functools import cache
+
+from celery import signals
+from celery.exceptions import SecurityWarning
+
+from storage.database import Database
+from workers.broker import TASK, Broker, make_app
+from workers.logs import configure_logs
+from workers.runner import DATABASE_AWAY, advance
+from workers.settings import load_settings
+
+log = logging.getLogger("workers.worker")
+
+
+def main(processes: int, queue: str, level: int) -> None:
+    settings = load_settings()
+    url = settings.broker_url.get_secret_value() if settings.broker_url else ""
+    app = make_app(url)
+
+    # Opened on first use, in each forked process: connections must not be shared across a fork.
+    @cache
+    def database() -> Database:
+        return settings.open_database()
+
+    @cache
+    def broker(job: int | None, queue: str) -> Broker:
+        return Broker(url, job, queue)
+
+    def run_step(job: int | None, queue: str) -> None:
+        try:
+            broker(job, queue).wake(advance(database(), settings, job) or 0)
+        except DATABASE_AWAY as error:
+            log.warning("The database cannot be reached: %s", error.orig)
+
+    app.task(name=TASK, time_limit=settings.step_seconds * 1.25 + 1)(run_step)
+    configure_logs(level)
+    signals.setup_logging.connect(lambda **_: None, weak=False)
+    warnings.simplefilter("ignore", SecurityWarning)
+    app.set_current()
+    worker = app.Worker(
+        hostname=f"spareplan-{uuid.uuid4().hex[:12]}",
+        concurrency=processes,
+        queues=[queue],
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+        redirect_stdouts=False,
+        quiet=True,
+    )
+    worker.start()
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), sys.argv[2], int(sys.argv[3]))
