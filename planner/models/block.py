@@ -114,6 +114,11 @@ class Block(Priced):
     def rejuvenated_by_default(self) -> bool:
         return True
 
+    @property
+    def constant_rate(self) -> float | None:
+        """The failure rate, for a block that is nothing but one."""
+        return None
+
     def effort(self) -> float:
         """Roughly how many seconds `solve` takes. It decides how work is shared out, never a result."""
         return sum(child.block.effort() for child in self.children()) + 1e-4

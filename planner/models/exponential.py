@@ -21,8 +21,8 @@ class Exponential(Block):
         return exactly_one(given, "rate", "mean")
 
     @property
-    def failure_rate(self) -> float:
+    def constant_rate(self) -> float:
         return 1 / self.mean if self.mean else self.rate or 0.0
 
     def solve(self, context: Context) -> Lifetime:
-        return ConstantRate(self.failure_rate)
+        return ConstantRate(self.constant_rate)

@@ -1,0 +1,139 @@
+"""What the models that are Markov chains share. Each gives its states and transitions, and inherits the rest."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.models.block import Block, Context
+from planner.numerics.arrays import Array
+from planner.numerics.lifetime import Lifetime
+from planner.numerics.stationary import leads_to, reachable, stationary
+from planner.numerics.transient import Transient, first_passage
+
+# A larger chain's matrices take megabytes, so few of those are kept.
+SMALL_CHAIN = 100
+
+
+class Diagram(NamedTuple):
+    initial: str
+    up: Iterable[str]
+    transitions: Iterable[tuple[str, str, float]]
+
+
+class LongRun(NamedTuple):
+    availability: float
+    unavailability: float
+    outages_per_hour: float
+
+
+class Chain:
+    """The states that can be reached from the initial one, which is state 0."""
+
+    def __init__(self, diagram: Diagram) -> None:
+        index = {diagram.initial: 0}
+        moves = [
+            (index.setdefault(source, len(index)), index.setdefault(target, len(index)), rate)
+            for source, target, rate in diagram.transitions
+        ]
+        rates = np.zeros((len(index), len(index)))
+        for source, target, rate in moves:
+            rates[source, target] += rate
+        names, order, up = list(index), reachable(rates, [0]), set(diagram.up)
+        self.names = [names[state] for state in order]
+        self.unreachable = [names[state] for state in sorted(set(range(len(names))) - set(order))]
+        self.rates = rates.take(order, axis=0).take(order, axis=1)
+        self.up = np.array([name in up for name in self.names])
+        #: The rate at which each state starts an outage.
+        self.outage_rates = self.rates @ ~self.up * self.up
+        self.without_return = [self.names[state] for state in np.flatnonzero(~leads_to(self.rates, [0]))]
+        self._stretch_totals: dict[bytes, Array] = {}
+
+    @cached_property
+    def long_run(self) -> LongRun | None:
+        """None unless the chain is irreducible."""
+        if self.without_return:
+            return None
+        weights = stationary(self.rates)
+        return LongRun(
+            float(weights[self.up].sum()), float(weights[~self.up].sum()), float(weights @ self.outage_rates)
+        )
+
+    def lifetime(self) -> Lifetime:
+        up = np.flatnonzero(self.up)
+        states = up[reachable(self.rates[np.ix_(up, up)], [0])]
+        return first_passage(self.rates[np.ix_(states, states)], self.outage_rates[states])
+
+    @cached_property
+    def _transient(self) -> Transient:
+        return Transient(self.rates, np.column_stack([self.outage_rates, ~self.up]))
+
+    def totals(self, stretches: Array) -> Array:
+        """The expected outages and hours down, over stretches that each begin in the initial state."""
+        key = stretches.tobytes()
+        if key not in self._stretch_totals:
+            if len(self._stretch_totals) > 64:
+                self._stretch_totals.clear()
+            lengths, repeats = np.unique(stretches, return_counts=True)
+            self._stretch_totals[key] = repeats @ self._transient.at(lengths, self._transient.levels())[1]
+        return self._stretch_totals[key]
+
+
+class ChainBlock(Block):
+    metric_names = ("mean_up_hours", "mean_down_hours")
+    repairs_itself = True
+
+    @abstractmethod
+    def diagram(self) -> Diagram: ...
+
+    @abstractmethod
+    def state_count(self) -> int: ...
+
+    @property
+    def chain(self) -> Chain:
+        return (_small_chain if self.state_count() <= SMALL_CHAIN else _large_chain)(self)
+
+    @property
+    def rejuvenated_by_default(self) -> bool:
+        return False
+
+    def effort(self) -> float:
+        return 0.01 + 3e-9 * self.state_count() ** 3
+
+    def solve(self, context: Context) -> Lifetime:
+        return self.chain.lifetime()
+
+    def expected_outages(self, context: Context, stretches: Array, age: float) -> float:
+        return float(self.chain.totals(stretches)[0])
+
+    def unavailability(self, context: Context, stretches: Array) -> float:
+        if len(stretches) == 1 and (long_run := self.chain.long_run):
+            return long_run.unavailability
+        return float(self.chain.totals(stretches)[1]) / context.horizon
+
+    def metrics(self, context: Context, oldest: float) -> dict[str, float | None]:
+        long_run = self.chain.long_run
+        if long_run is None or not long_run.outages_per_hour:
+            return dict.fromkeys(self.metric_names)
+        up, down, frequency = long_run
+        return {"mean_up_hours": up / frequency, "mean_down_hours": down / frequency}
+
+    def warnings(self, context: Context) -> Iterator[str]:
+        if states := self.chain.without_return:
+            yield (
+                f"there is no way back from {listed(states)}, so the chain has no single long run: its "
+                "unavailability is the mean over the horizon, and it has no mean up or down time."
+            )
+
+
+def listed(states: list[str]) -> str:
+    return ", ".join(states[:8]) + (f" and {len(states) - 8} more states" if len(states) > 8 else "")
+
+
+def _chain(block: ChainBlock) -> Chain:
+    return Chain(block.diagram())
+
+
+_small_chain, _large_chain = lru_cache(maxsize=1024)(_chain), lru_cache(maxsize=4)(_chain)

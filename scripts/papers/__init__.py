@@ -1,0 +1,1 @@
+"""The five papers, recomputed through the public API."""
