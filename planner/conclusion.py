@@ -51,6 +51,8 @@ def blank_result(space: Space, state: SearchState) -> Result:
             "certainty": "",
         },
         "variable_units": {variable.name: variable.unit for variable in space.variables if variable.unit},
+        "policy": None,
+        "threshold": None,
         "schedule": [],
         "schedule_summary": "",
         "details": {},
@@ -89,6 +91,8 @@ def conclude(space: Space, state: SearchState) -> Result:
     if len(space.study.goal.objectives) > 1:
         others = [_entry(space, p.genes, Evaluation(space.design(p.genes))) for p in state.front[1:]]
         result["pareto"] = [leader, *others]
+    settings = evaluation.design.rejuvenation
+    result["policy"], result["threshold"] = settings.policy, settings.threshold
     result["schedule"], result["schedule_summary"] = _dated(evaluation), _summary(evaluation)
     for name, tier in evaluation.design.tiers.items():
         blocks = tier.block.descendants(name)

@@ -75,6 +75,8 @@ class Result(TypedDict):
     search: SearchSummary
     #: "hours" or "per_hour", for each variable that has a unit.
     variable_units: dict[str, str]
+    policy: str | None
+    threshold: float | None
     schedule: list[Restart]
     #: The schedule in a sentence.
     schedule_summary: str

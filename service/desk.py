@@ -1,5 +1,6 @@
 """What can be asked of spareplan, answered from a database. The API serves it, and `Remote` mirrors it."""
 
+import logging
 from collections.abc import Callable, Sequence
 from typing import get_args
 
@@ -7,12 +8,19 @@ from typing_extensions import TypedDict
 
 from planner.errors import InputError, quote, suggest
 from planner.result import Result, Status
+from planner.study.source import from_bytes
 from planner.study.windows import in_utc, parse_moment
+from service.comparison import Comparison, compare
+from service.exports.formats import export
+from service.exports.subject import Export, Subject
 from storage import design_queries, jobs
 from storage.database import Database
 from storage.design_queries import StoredDesign
 from storage.jobs import JobKey, JobSummary
+from workers import attended, intake
 from workers.settings import Settings
+
+log = logging.getLogger(__name__)
 
 LARGEST_PAGE = 1000
 
@@ -41,6 +49,23 @@ class Desk:
     def find(self, reference: str) -> JobKey:
         jobs.fail_abandoned(self.database)
         return jobs.find(self.database, reference)
+
+    def submit(
+        self, data: bytes, file_name: str, overrides: Sequence[str], idempotency_key: str | None
+    ) -> Result:
+        if idempotency_key and not (len(idempotency_key) <= 200 and idempotency_key.isprintable()):
+            raise InputError("An idempotency key must be plain text of at most 200 characters.")
+        new = intake.prepare(from_bytes(data, file_name), overrides)
+        most = self.settings.max_queued_jobs
+        job = jobs.create(self.database, new, idempotency_key=idempotency_key or None, most_unfinished=most)
+        log.info("Job accepted", extra={"job": job.id})
+        result = jobs.result(self.database, job)
+        self.wake(1)
+        return result
+
+    def wait(self, reference: str, report: Callable[[Result], None]) -> Result:
+        """There may be no server on this database, so whoever waits also works."""
+        return attended.follow(self.database, self.settings, self.find(reference), report)
 
     def job(self, reference: str) -> Result:
         return jobs.result(self.database, self.find(reference))
@@ -79,3 +104,29 @@ class Desk:
             self.database, job.number, layout, where=where, sort=sort, limit=limit, offset=offset
         )
         return {"designs": found, "total": total}
+
+    def compare(self, first: str, second: str) -> Comparison:
+        return compare(self.job(first), self.job(second))
+
+    def cancel(self, reference: str) -> Result:
+        job = self.find(reference)
+        if jobs.cancel(self.database, job):
+            log.info("Job cancelled", extra={"job": job.id})
+        return jobs.result(self.database, job)
+
+    def delete(self, reference: str) -> None:
+        job = self.find(reference)
+        jobs.remove(self.database, job)
+        log.info("Job deleted", extra={"job": job.id})
+
+    def subject(self, job: JobKey, table: str | None = None) -> Subject:
+        stored = jobs.study(self.database, job)
+        return Subject(
+            jobs.result(self.database, job),
+            stored,
+            lambda: design_queries.every(self.database, job.number, stored.layout),
+            table,
+        )
+
+    def export(self, reference: str, format: str, table: str | None) -> Export:
+        return export(self.subject(self.find(reference), table), format)

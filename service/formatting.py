@@ -52,6 +52,12 @@ def amount(name: str, value: float) -> str:
     return format_rate(value) if kind.endswith("_per_hour") else number(value)
 
 
+def change(name: str, difference: float | None) -> str:
+    if not difference:
+        return NONE if difference is None else "0"
+    return ("+" if difference > 0 else "-") + amount(name, abs(difference))
+
+
 def metric(name: str, metrics: Mapping[str, float | None], errors: Mapping[str, float] | None = None) -> str:
     value = metrics.get(name)
     if value is None:

@@ -12,6 +12,7 @@ from service import formatting
 from service.formatting import NONE, TITLES
 
 if TYPE_CHECKING:
+    from service.comparison import Comparison
     from storage.design_queries import StoredDesign
     from storage.jobs import JobSummary
 
@@ -181,3 +182,30 @@ def jobs(found: "Sequence[JobSummary]") -> Table:
     return Table(
         "", ("Job", "Name", "Status", "Submitted", "Designs", "Total cost", "No outage"), rows, words=4
     )
+
+
+def comparison(compared: "Comparison") -> Table:
+    units, metrics = compared["variable_units"], compared["metrics"]
+    first = {name: pair["first"] for name, pair in metrics.items()}
+    second = {name: pair["second"] for name, pair in metrics.items()}
+    rows = [
+        (
+            name,
+            formatting.variable(pair["first"], units.get(name)),
+            formatting.variable(pair["second"], units.get(name)),
+            "",
+        )
+        for name, pair in compared["variables"].items()
+    ]
+    rows += [
+        (
+            title,
+            formatting.metric(name, first),
+            formatting.metric(name, second),
+            formatting.change(name, metrics[name]["difference"]),
+        )
+        for name, title in TITLES.items()
+        if first[name] is not None or second[name] is not None
+    ]
+    names = [f"{side['name']} ({(side['id'] or '')[:8]})" for side in (compared["first"], compared["second"])]
+    return Table("", ("", *names, "Change"), rows)

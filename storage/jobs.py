@@ -231,3 +231,10 @@ def fail_abandoned(database: Database) -> None:
 def count_by_status(database: Database) -> dict[str, int]:
     with database.read() as connection:
         return dict(connection.execute(select(jobs.c.status, func.count()).group_by(jobs.c.status)).all())
+
+
+def oldest_unfinished(database: Database) -> float:
+    """Its age in seconds, or 0 if there is none."""
+    query = select(database.now - func.min(jobs.c.created_at)).where(jobs.c.status.in_(UNFINISHED))
+    with database.read() as connection:
+        return connection.scalar(query) or 0.0

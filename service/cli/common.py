@@ -10,6 +10,8 @@ import typer
 if TYPE_CHECKING:
     from planner.result import Result
     from service.desk import Desk
+    from service.exports.subject import Export
+    from service.remote import Remote
 
 FAILURE, BAD_INPUT, INFEASIBLE = 1, 2, 3
 
@@ -21,6 +23,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="PATH=VALUE", help="Change a value of the study, such as app.spares=2."),
+]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", help="A file to write, in place of standard output.")
 ]
 Limit = Annotated[int, typer.Option(help="The most rows to print.")]
 Offset = Annotated[int, typer.Option(help="How many rows to skip.")]
@@ -39,11 +44,26 @@ def print_json(document: object) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
-def open_desk() -> "Desk":
-    from service.desk import Desk
+def write_export(export: "Export", output: Path | None) -> None:
+    """Exports are UTF-8 whatever the terminal is, so they go out as bytes."""
+    if output is None:
+        sys.stdout.buffer.writelines(export.chunks)
+        return
+    with output.open("wb") as file:
+        file.writelines(export.chunks)
+
+
+def open_desk() -> "Desk | Remote":
+    """The server at SPAREPLAN_URL if that is set, and else the database."""
     from workers.settings import load_settings
 
     settings = load_settings()
+    if settings.url:
+        from service.remote import Remote
+
+        return Remote(settings.url, settings.token.get_secret_value() if settings.token else None)
+    from service.desk import Desk
+
     return Desk(settings.open_database(), settings)
 
 

@@ -6,7 +6,21 @@ from typing import Annotated
 
 import typer
 
-from service.cli.common import JobId, Json, Limit, Offset, open_desk, print_json
+from planner import limits
+from service.cli.common import (
+    JobId,
+    Json,
+    Limit,
+    Offset,
+    Output,
+    Overrides,
+    StudyFile,
+    deliver,
+    open_desk,
+    print_json,
+    read_input,
+    write_export,
+)
 
 app = typer.Typer()
 
@@ -16,6 +30,37 @@ def _print_paging(shown: int, total: int, offset: int, noun: str) -> None:
         print(f"No {noun} found.", file=sys.stderr)
     elif shown < total:
         print(f"{shown} of {total:,} {noun}; --offset {offset + shown} shows the next.", file=sys.stderr)
+
+
+@app.command()
+def submit(
+    study: StudyFile,
+    overrides: Overrides = None,
+    wait: Annotated[bool, typer.Option("--wait", help="Wait for the result, and print it.")] = False,
+    idempotency_key: Annotated[
+        str | None, typer.Option(help="A repeat with the same key returns the same job.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Queue a study, and print its job's id."""
+    from service.cli.terminal import progress_bar
+
+    desk = open_desk()
+    result = desk.submit(*read_input(study, limits.STUDY_BYTES), overrides or (), idempotency_key)
+    job = result["id"] or ""
+    if wait:
+        print(f"Job {job[:8]} is queued. Ctrl-C stops waiting, not the job.", file=sys.stderr)
+        with progress_bar() as report:
+            result = desk.wait(job, report)
+        deliver(result, as_json)
+    print(
+        f'The workers of "spareplan serve" will run it. See it with: spareplan show {job[:8]}',
+        file=sys.stderr,
+    )
+    if as_json:
+        print_json(result)
+    else:
+        print(job)
 
 
 @app.command()
@@ -78,3 +123,51 @@ def designs(
     named = [re.split("[<>=!≤≥]", term)[0].strip().lstrip("-") for term in [*(sort or ()), *(where or ())]]
     print_table(tables.designs(result, page["designs"], named))
     return _print_paging(len(page["designs"]), page["total"], offset, "designs")
+
+
+@app.command()
+def compare(first: JobId, second: JobId, as_json: Json = False) -> None:
+    """Set two jobs' best designs side by side."""
+    from service import tables
+    from service.cli.terminal import print_notes, print_table
+
+    comparison = open_desk().compare(first, second)
+    if as_json:
+        return print_json(comparison)
+    print_table(tables.comparison(comparison))
+    return print_notes("Warnings", comparison["warnings"], "yellow")
+
+
+@app.command()
+def cancel(job: JobId, as_json: Json = False) -> None:
+    """Stop a job. The designs that it has evaluated are kept."""
+    result = open_desk().cancel(job)
+    if as_json:
+        return print_json(result)
+    outcome = "is cancelled" if result["status"] == "cancelled" else f"had already ended ({result['status']})"
+    return print(f"Job {(result['id'] or job)[:8]} {outcome}.")
+
+
+@app.command()
+def delete(job: JobId) -> None:
+    """Delete a job and its designs."""
+    open_desk().delete(job)
+
+
+@app.command()
+def export(
+    job: JobId,
+    format: Annotated[
+        str, typer.Option(help="json, csv, ics, html, kubernetes, systemd or optuna.")
+    ] = "json",
+    table: Annotated[
+        str | None,
+        typer.Option(
+            help="For csv: schedule or designs. By default the schedule, if the study has a policy."
+        ),
+    ] = None,
+    output: Output = None,
+    as_json: Annotated[bool, typer.Option("--json", help="The same as --format json.")] = False,
+) -> None:
+    """Write a job in another tool's format."""
+    write_export(open_desk().export(job, "json" if as_json else format, table), output)

@@ -1,0 +1,73 @@
+"""Health, readiness and Prometheus metrics."""
+
+from collections.abc import Iterator
+from typing import get_args
+
+from fastapi import APIRouter, Depends, Request, Response
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+from sqlalchemy.exc import DBAPIError
+
+from planner.result import Status
+from service.api.access import require_token
+from service.api.common import TheDesk
+from service.desk import Desk
+from storage import jobs, steps
+from workers.broker import Broker
+
+router = APIRouter(tags=["operations"])
+
+
+@router.get("/healthz")
+async def health() -> dict[str, str]:
+    """Whether the process is alive."""
+    return {"status": "ok"}
+
+
+@router.get("/readyz", responses={503: {"description": "The database or the broker is away"}})
+def readiness(desk: TheDesk, request: Request, response: Response) -> dict[str, str]:
+    """Whether the database and the broker answer."""
+    checks = {"database": "ok", "broker": "away" if request.app.state.broker.waiting() is None else "ok"}
+    try:
+        steps.count_claimable(desk.database)
+    except DBAPIError:
+        checks["database"] = "away"
+    response.status_code = 503 if "away" in checks.values() else 200
+    return checks
+
+
+class _Readings(Collector):
+    """Read from the database at each scrape, so every server reports the same."""
+
+    def __init__(self, desk: Desk, broker: Broker) -> None:
+        self.desk, self.broker = desk, broker
+
+    def collect(self) -> Iterator[Metric]:
+        database = self.desk.database
+        counts, by_status = (
+            jobs.count_by_status(database),
+            GaugeMetricFamily("spareplan_jobs", "Stored jobs.", labels=["status"]),
+        )
+        for status in get_args(Status):
+            by_status.add_metric([status], counts.get(status, 0))
+        yield by_status
+        yield GaugeMetricFamily(
+            "spareplan_steps_waiting", "Steps that no worker has taken.", steps.count_claimable(database)
+        )
+        yield GaugeMetricFamily(
+            "spareplan_oldest_job_seconds",
+            "The age of the oldest unfinished job.",
+            jobs.oldest_unfinished(database),
+        )
+        yield GaugeMetricFamily(
+            "spareplan_broker_up", "1 if the broker answers.", self.broker.waiting() is not None
+        )
+
+
+@router.get("/metrics", dependencies=[Depends(require_token)], response_class=Response)
+def metrics(desk: TheDesk, request: Request) -> Response:
+    """Metrics in Prometheus's text format."""
+    return Response(
+        generate_latest(_Readings(desk, request.app.state.broker)), media_type=CONTENT_TYPE_PLAIN_0_0_4
+    )

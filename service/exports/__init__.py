@@ -1,0 +1,1 @@
+"""A job or a plan in the formats of other tools."""

@@ -1,0 +1,68 @@
+"""The schedule or the designs, for a spreadsheet."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+
+from service.exports.subject import Subject
+
+_SCHEDULE_COLUMNS = (
+    "at",
+    "hours",
+    "tiers",
+    "server",
+    "duration_hours",
+    "reliability_before",
+    "reliability_after",
+)
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+
+
+def _cell(value: object) -> object:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe marks it as text."""
+    if isinstance(value, list):
+        return ", ".join(str(_cell(item)) for item in value)
+    if not isinstance(value, str):
+        return value
+    # Where a semicolon separates cells, one inside a name starts a new cell.
+    return ";".join(
+        f"'{part}" if part.lstrip(' "').startswith(_FORMULA_STARTS) else part for part in value.split(";")
+    )
+
+
+def _encoded(rows: Iterable[Sequence[object]]) -> Iterator[bytes]:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    for row in rows:
+        writer.writerow(map(_cell, row))
+        if buffer.tell() > 65536:
+            yield buffer.getvalue().encode()
+            buffer.seek(0)
+            buffer.truncate()
+    yield buffer.getvalue().encode()
+
+
+def _design_rows(subject: Subject) -> Iterator[Sequence[object]]:
+    variables, metrics = list(subject.stored.layout.variables), list(subject.stored.layout.metrics)
+    yield (
+        "number",
+        "feasible",
+        *(f"variables.{name}" if name in metrics else name for name in variables),
+        *metrics,
+        "error",
+    )
+    for design in subject.designs():
+        values = [*map(design["variables"].get, variables), *map(design["metrics"].get, metrics)]
+        yield design["number"], design["feasible"], *values, design["error"]
+
+
+def write(subject: Subject) -> Iterator[bytes]:
+    restarts = subject.result["schedule"] or subject.result["policy"] not in (None, "none")
+    if subject.table == "designs" or (subject.table is None and not restarts):
+        return _encoded(_design_rows(subject))
+    return _encoded(
+        [
+            _SCHEDULE_COLUMNS,
+            *([restart.get(name) for name in _SCHEDULE_COLUMNS] for restart in subject.schedule),
+        ]
+    )

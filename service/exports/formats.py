@@ -1,0 +1,37 @@
+"""The export formats, by name."""
+
+import json
+from collections.abc import Iterable
+from importlib import import_module
+from typing import NamedTuple
+
+from planner.errors import InputError, quote, suggest
+from service.exports.subject import Export, Subject
+
+
+class Format(NamedTuple):
+    #: The module whose `write` makes it. It is imported on use, as some need heavy libraries.
+    module: str
+    media_type: str
+    suffix: str
+
+
+FORMATS = {
+    "json": Format("formats", "application/json", "json"),
+    "csv": Format("csv_file", "text/csv", "csv"),
+}
+TABLES = ("schedule", "designs")
+
+
+def write(subject: Subject) -> Iterable[bytes]:
+    return [json.dumps(subject.result, indent=2, allow_nan=False).encode() + b"\n"]
+
+
+def export(subject: Subject, name: str) -> Export:
+    if name not in FORMATS:
+        raise InputError(f"{quote(name)} is not an export format; {suggest(name, FORMATS)}")
+    if subject.table not in (None, *TABLES):
+        raise InputError(f"{quote(subject.table)} is not a table; {suggest(subject.table, TABLES)}")
+    module, media_type, suffix = FORMATS[name]
+    chunks = import_module(f"service.exports.{module}").write(subject)
+    return Export(media_type, f"spareplan-{(subject.result['id'] or '')[:8]}.{suffix}", chunks)

@@ -1,0 +1,75 @@
+"""The long-running processes: `serve` and `worker`."""
+
+import logging
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+
+from planner.errors import InputError
+from storage.database import Database
+from workers.broker import SHARED_QUEUE, Broker
+from workers.logs import configure_logs
+from workers.runner import repeating
+from workers.settings import Settings
+from workers.supervisor import supervised
+from workers.sweeper import SWEEP_SECONDS, sweep
+
+log = logging.getLogger(__name__)
+
+#: How long a step may go on after SIGTERM. One that is cut off is done again elsewhere.
+GRACE_SECONDS = 6
+
+
+@contextmanager
+def _working(settings: Settings, workers: int) -> Iterator[tuple[Database, Broker]]:
+    configure_logs(logging.INFO)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        database = stack.enter_context(closing(settings.open_database()))
+        children = supervised(
+            settings, workers, SHARED_QUEUE, log_level=logging.INFO, grace_seconds=GRACE_SECONDS
+        )
+        broker = stack.enter_context(closing(Broker(stack.enter_context(children))))
+        stack.enter_context(repeating(lambda: sweep(database, broker), SWEEP_SECONDS))
+        yield database, broker
+    log.info("Stopped")
+
+
+def work(settings: Settings, workers: int) -> None:
+    with _working(settings, workers):
+        log.info("Working with %d processes", workers)
+        while True:
+            time.sleep(3600)
+
+
+def serve(settings: Settings, host: str, port: int, workers: int) -> None:
+    import uvicorn
+
+    from service.api.access import is_loopback
+    from service.api.app import create_app
+    from service.desk import Desk
+
+    if settings.read_token and not settings.token:
+        raise InputError("SPAREPLAN_READ_TOKEN is set without SPAREPLAN_TOKEN; set both.")
+    if not settings.token and not is_loopback(host):
+        raise InputError(
+            f"Serving on {host} would let anyone in. Set SPAREPLAN_TOKEN to a long random secret first."
+        )
+    try:
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=1024
+        )
+    except OSError as error:
+        raise OSError(
+            f"Cannot listen on {host}:{port} ({error.strerror}); choose another --port or --host."
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    with listener, _working(settings, workers) as (database, broker):
+        app = create_app(Desk(database, settings, broker.wake), broker)
+        address = f"[{host}]" if ":" in host else host
+        log.info("Serving on http://%s:%d with %d workers", address, listener.getsockname()[1], workers)
+        # No access log: a feed's address holds its secret.
+        config = uvicorn.Config(
+            app, log_config=None, access_log=False, server_header=False, timeout_graceful_shutdown=3
+        )
+        uvicorn.Server(config).run([listener])

@@ -1,0 +1,205 @@
+"""Each test runs on SQLite and on PostgreSQL."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy import func, select, text
+
+from planner import InputError
+from planner.study.source import from_mapping
+from service.desk import Desk
+from storage import jobs, steps, tables
+from storage.database import ConflictError, Database, NotFoundError, StorageError
+from tests.studies import alone, answer, exponential, parallel, solved, two_tiers
+from workers import intake, job_steps
+from workers.runner import advance
+from workers.settings import Settings
+
+ODD = "é\"'%_ x"
+GRID = two_tiers({"from": 0, "to": 3}, goal={"minimize": "total_cost", "require": "reliability >= 0.9"})
+
+
+def create(database, study=None, **options):
+    return jobs.create(database, intake.prepare(from_mapping(study or alone(exponential(9), 1))), **options)
+
+
+def drain(database, **settings):
+    while advance(database, Settings(**settings)) is not None:
+        pass
+
+
+def test_the_migrations_give_the_schema_that_the_code_declares(database):
+    with database.read() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
+
+
+def test_a_database_from_a_later_version_is_left_alone(database, url):
+    with database.write() as connection:
+        connection.execute(text("UPDATE alembic_version SET version_num = '9999'"))
+    with pytest.raises(StorageError, match="later version"):
+        Database(url)
+
+
+def test_a_job_keeps_its_study_designs_result_and_version(database):
+    job = create(database, GRID)
+    drain(database)
+    assert answer(jobs.result(database, job)) == answer(solved(GRID))
+    assert jobs.study(database, job).text == from_mapping(GRID).text
+    assert (
+        Desk(database, Settings()).designs(job.id, [], [], 1, 0)["designs"][0]["metrics"]
+        == solved(GRID)["best"]["metrics"]
+    )
+    jobs.remove(database, job)
+    with database.read() as connection:
+        assert not any(
+            connection.scalar(select(func.count()).select_from(table))
+            for table in tables.metadata.tables.values()
+        )
+
+
+def test_designs_are_filtered_sorted_and_paged_by_any_field(database):
+    options = {
+        "a": exponential(5, uses={"watts": 2}),
+        "b": parallel(p=exponential(5, count=2, uses={"watts": 2})),
+    }
+    study = {
+        "horizon": "1 h",
+        "tiers": {
+            ODD: {"choose": options},
+            "t": exponential(1) | {"mean": {"from": "1 h", "to": "4 h", "step": "1 h"}},
+        },
+    }
+    job = create(
+        database,
+        study
+        | {
+            "goal": {"maximize": "reliability", "require": "t.mttf_hours <= 3 h"},
+            "search": {"strategy": "exhaustive"},
+        },
+    )
+    drain(database)
+
+    def found(where=(), sort=(), limit=50, offset=0):
+        page = Desk(database, Settings()).designs(job.id[:6], where, sort, limit, offset)
+        return [
+            (design["variables"][ODD], design["variables"]["t.mean"]) for design in page["designs"]
+        ], page["total"]
+
+    assert found(limit=2) == ([("b", 3), ("a", 3)], 8)
+    assert found([f"{ODD} = a", "t.mean > 90 min"], ["-t.reliability"], 2, 1) == ([("a", 3), ("a", 2)], 3)
+    assert found([f"{ODD}.uses.watts >= 3", "feasible = false"]) == ([("b", 4)], 1)
+    assert found(["reliability < 40%"], ["-uses.watts", "t.mean"]) == ([("b", 1), ("a", 1)], 2)
+    for where, message in (
+        ("reliabilty > 1", "did you mean"),
+        ("1; DROP TABLE jobs", "not a condition"),
+        ("units = x", "not a number"),
+    ):
+        with pytest.raises(InputError, match=message):
+            found([where])
+
+
+def test_jobs_are_found_by_name_status_time_and_id(database):
+    first, second = (create(database, alone(exponential(9), 1, name=name)) for name in (ODD, "other"))
+    jobs.cancel(database, second)
+
+    def ids(name=None, status=None, since=None, until=None):
+        return [
+            job["id"] for job in Desk(database, Settings()).jobs(name, status, since, until, 10, 0)["jobs"]
+        ]
+
+    assert ids() == ids(since="2020-01-01") == [second.id, first.id]
+    assert ids(name="%_") == ids(status="queued") == [first.id]
+    assert ids(until="2020-01-01") == []
+    assert (jobs.find(database, "last"), jobs.find(database, first.id[:12].upper())) == (second, first)
+    with pytest.raises(NotFoundError):
+        jobs.find(database, "%")
+
+
+def test_racing_submissions_with_one_key_make_one_job_and_respect_the_limit(database):
+    with ThreadPoolExecutor(6) as pool:
+        assert (
+            len(set(pool.map(lambda _: create(database, idempotency_key="k", most_unfinished=1), range(6))))
+            == 1
+        )
+    with pytest.raises(ConflictError):
+        create(database, GRID, idempotency_key="k")
+    with pytest.raises(jobs.QueueFullError):
+        create(database, most_unfinished=1)
+
+
+def test_each_step_is_claimed_once(database):
+    for _ in range(8):
+        create(database)
+    with ThreadPoolExecutor(6) as pool:
+        claimed = [step.number for step in pool.map(lambda _: steps.claim(database, 60), range(20)) if step]
+    assert len(claimed) == len(set(claimed)) == 8
+
+
+def test_a_worker_whose_lease_ran_out_cannot_finish(database):
+    job = create(database)
+    stale = steps.claim(database, -1)
+    fresh = steps.claim(database, 60)
+    late, timely = job_steps.propose(database, stale), job_steps.propose(database, fresh)
+    assert not steps.renew(database, stale, 60)
+    for commit, succeeds in ((late, False), (timely, True), (timely, False)):
+        if succeeds:
+            assert commit() == 1
+        else:
+            with pytest.raises(steps.LostStepError):
+                commit()
+    drain(database)
+    assert jobs.result(database, job)["search"]["evaluated"] == 1
+
+
+def test_a_cancelled_job_stays_cancelled(database):
+    job = create(database)
+    commit = job_steps.propose(database, steps.claim(database, 60))
+    assert jobs.cancel(database, job)
+    with pytest.raises(steps.LostStepError):
+        commit()
+    assert (jobs.result(database, job)["status"], steps.claim(database, 60)) == ("cancelled", None)
+
+
+def test_a_small_job_passes_a_large_one(database, monkeypatch):
+    monkeypatch.setattr(job_steps, "LARGEST_BATCH", 1)
+    large = create(database, GRID | {"search": {"strategy": "exhaustive"}})
+    for _ in range(9):
+        advance(database, Settings())
+    small = create(database)
+    for _ in range(3):
+        advance(database, Settings())
+    assert [jobs.result(database, job)["status"] for job in (large, small)] == ["running", "succeeded"]
+
+
+def test_a_design_that_fails_is_recorded_with_its_reason(database):
+    block = exponential(1e6, restart_every={"choose": ["1 s", "1 d"]})
+    job = create(
+        database, alone(block, 100, rejuvenation={"policy": "interval"}, goal={"minimize": "total_cost"})
+    )
+    drain(database)
+    good, bad = Desk(database, Settings()).designs(job.id, [], [], 10, 0)["designs"]
+    assert (good["error"], bad["feasible"], jobs.result(database, job)["status"]) == (
+        None,
+        False,
+        "succeeded",
+    )
+    assert "limit of 50,000" in bad["error"]
+
+
+def test_a_step_that_always_raises_fails_its_job_with_the_cause(database, monkeypatch):
+    job = create(database)
+    monkeypatch.setitem(job_steps.STEPS, "evaluate", lambda *_: 1 / 0)
+    while jobs.result(database, job)["status"] != "failed":
+        drain(database, max_attempts=2)
+    assert "failed 2 times: it raised ZeroDivisionError" in jobs.result(database, job)["error"]
+
+
+def test_an_attended_job_is_left_to_its_run_and_fails_when_that_is_gone(database):
+    job = create(database, attended_for=60)
+    assert steps.claim(database, 60) is None
+    jobs.attend(database, job, 0)
+    time.sleep(0.01)
+    assert Desk(database, Settings()).job(job.id)["error"] == jobs.ABANDONED
