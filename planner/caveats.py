@@ -69,6 +69,8 @@ def _about_schedule(evaluation: Evaluation) -> Iterator[str]:
     elif settings.threshold and lowest < settings.threshold and settings.policy != "none":
         start = f"reliability starts at {lowest:.12g}, as the tiers are already old"
         yield f"The threshold of {settings.threshold} is not held: {fall if when else start}."
+    if not schedule.proven:
+        yield "The cheapest schedule was sought with a beam, as there were too many to try all; it is not proven."
     if settings.policy == "none" and (settings.threshold or settings.windows or settings.freezes):
         yield "The rejuvenation policy is none, so its threshold, windows and freezes have no effect."
     if settings.policy != "none" and not schedule.curve.names:

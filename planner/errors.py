@@ -27,6 +27,10 @@ class InputError(ValueError):
         super().__init__("\n".join(map(str, self.problems)))
 
 
+class NotFoundError(InputError):
+    """An id or a name that stands for nothing."""
+
+
 class LimitError(ValueError):
     """A design that would take more work than a limit allows."""
 

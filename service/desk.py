@@ -1,8 +1,9 @@
 """What can be asked of spareplan, answered from a database. The API serves it, and `Remote` mirrors it."""
 
 import logging
+import math
 from collections.abc import Callable, Sequence
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
 from typing_extensions import TypedDict
 
@@ -19,6 +20,9 @@ from storage.design_queries import StoredDesign
 from storage.jobs import JobKey, JobSummary
 from workers import attended, intake
 from workers.settings import Settings
+
+if TYPE_CHECKING:
+    from service.plan_desk import PlanDesk
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +50,11 @@ class Desk:
     ) -> None:
         self.database, self.settings, self.wake = database, settings, wake
 
+    def plan_desk(self) -> "PlanDesk":
+        from service.plan_desk import PlanDesk
+
+        return PlanDesk(self)
+
     def find(self, reference: str) -> JobKey:
         jobs.fail_abandoned(self.database)
         return jobs.find(self.database, reference)
@@ -63,8 +72,8 @@ class Desk:
         self.wake(1)
         return result
 
-    def wait(self, reference: str, report: Callable[[Result], None]) -> Result:
-        """There may be no server on this database, so whoever waits also works."""
+    def wait(self, reference: str, report: Callable[[Result], None], deadline: float = math.inf) -> Result:
+        """There may be no server on this database, so whoever waits also works, and needs no deadline."""
         return attended.follow(self.database, self.settings, self.find(reference), report)
 
     def job(self, reference: str) -> Result:
@@ -124,6 +133,7 @@ class Desk:
         return Subject(
             jobs.result(self.database, job),
             stored,
+            jobs.portrait(self.database, job),
             lambda: design_queries.every(self.database, job.number, stored.layout),
             table,
         )

@@ -1,5 +1,6 @@
 """The desk of a server, reached over its REST API."""
 
+import math
 import time
 import uuid
 from collections.abc import Callable, Sequence
@@ -8,13 +9,14 @@ from urllib.parse import quote
 
 import httpx
 
-from planner.errors import InputError
+from planner.errors import InputError, NotFoundError
 from planner.result import UNFINISHED, Result
 
 if TYPE_CHECKING:
     from service.comparison import Comparison
     from service.desk import DesignPage, JobPage
     from service.exports.subject import Export
+    from service.plan_desk import PlanList, PlanView
 
 POLL_SECONDS = 0.3
 #: How long a waiting client rides out a server that is restarting.
@@ -44,7 +46,7 @@ class Remote:
         except httpx.InvalidURL as error:
             raise InputError(f"SPAREPLAN_URL is not a valid address: {error}") from None
 
-    def _send(
+    def send(
         self, method: str, path: str, params: dict[str, Any] | None = None, **options: Any
     ) -> httpx.Response:
         given = {name: value for name, value in (params or {}).items() if value is not None}
@@ -60,16 +62,19 @@ class Remote:
         detail = response.json().get("detail") if ours else None
         message = str(detail or f"{self.url} answered {response.status_code}; is it a spareplan server?")
         if response.status_code in _BAD_INPUT and detail:
-            raise InputError(message)
+            raise (NotFoundError if response.status_code == 404 else InputError)(message)
         raise (ServerAwayError if response.status_code in (502, 503, 504) else OSError)(message)
 
-    def _json(self, method: str, path: str, params: dict[str, Any] | None = None, **options: Any) -> Any:
+    def json(self, method: str, path: str, params: dict[str, Any] | None = None, **options: Any) -> Any:
         try:
-            return self._send(method, path, params, **options).json()
+            return self.send(method, path, params, **options).json()
         except ValueError as error:
             if isinstance(error, InputError):
                 raise
             raise OSError(f"{self.url} did not answer in JSON; is it a spareplan server?") from None
+
+    def plan_desk(self) -> "RemotePlans":
+        return RemotePlans(self)
 
     def submit(
         self, data: bytes, file_name: str, overrides: Sequence[str], idempotency_key: str | None
@@ -78,17 +83,17 @@ class Remote:
             raise InputError("An idempotency key must be plain ASCII text.")
         headers = {"Idempotency-Key": (idempotency_key or uuid.uuid4().hex).strip()}
         params = {"file_name": file_name, "set": list(overrides)}
-        return cast(Result, self._json("POST", "/jobs", params, content=data, headers=headers))
+        return cast(Result, self.json("POST", "/jobs", params, content=data, headers=headers))
 
     def job(self, reference: str) -> Result:
-        return cast(Result, self._json("GET", f"/jobs/{_part(reference)}"))
+        return cast(Result, self.json("GET", f"/jobs/{_part(reference)}"))
 
-    def wait(self, reference: str, report: Callable[[Result], None]) -> Result:
+    def wait(self, reference: str, report: Callable[[Result], None], deadline: float = math.inf) -> Result:
         heard = time.monotonic()
         while True:
             try:
                 result, heard = self.job(reference), time.monotonic()
-                if result["status"] not in UNFINISHED:
+                if result["status"] not in UNFINISHED or heard > deadline:
                     return result
                 report(result)
             except ServerAwayError:
@@ -113,28 +118,81 @@ class Remote:
             "limit": limit,
             "offset": offset,
         }
-        return cast("JobPage", self._json("GET", "/jobs", params))
+        return cast("JobPage", self.json("GET", "/jobs", params))
 
     def designs(
         self, reference: str, where: Sequence[str], sort: Sequence[str], limit: int, offset: int
     ) -> "DesignPage":
         params = {"where": list(where), "sort": list(sort), "limit": limit, "offset": offset}
-        return cast("DesignPage", self._json("GET", f"/jobs/{_part(reference)}/designs", params))
+        return cast("DesignPage", self.json("GET", f"/jobs/{_part(reference)}/designs", params))
 
     def compare(self, first: str, second: str) -> "Comparison":
-        return cast("Comparison", self._json("GET", f"/jobs/{_part(first)}/compare/{_part(second)}"))
+        return cast("Comparison", self.json("GET", f"/jobs/{_part(first)}/compare/{_part(second)}"))
 
     def cancel(self, reference: str) -> Result:
-        return cast(Result, self._json("POST", f"/jobs/{_part(reference)}/cancel"))
+        return cast(Result, self.json("POST", f"/jobs/{_part(reference)}/cancel"))
 
     def delete(self, reference: str) -> None:
-        self._send("DELETE", f"/jobs/{_part(reference)}")
+        self.send("DELETE", f"/jobs/{_part(reference)}")
 
     def export(self, reference: str, format: str, table: str | None) -> "Export":
-        return self._download(f"/jobs/{_part(reference)}/export", {"format": format, "table": table})
+        return self.download(f"/jobs/{_part(reference)}/export", {"format": format, "table": table})
 
-    def _download(self, path: str, params: dict[str, Any]) -> "Export":
+    def download(self, path: str, params: dict[str, Any]) -> "Export":
         from service.exports.subject import Export
 
-        response = self._send("GET", path, params)
+        response = self.send("GET", path, params)
         return Export(response.headers["content-type"], "", [response.content])
+
+
+class RemotePlans:
+    def __init__(self, desk: Remote) -> None:
+        self.desk = desk
+
+    def _view(
+        self, method: str, path: str, params: dict[str, Any] | None = None, **options: Any
+    ) -> "PlanView":
+        return cast("PlanView", self.desk.json(method, f"/plans{path}", params, **options))
+
+    def add(
+        self, data: bytes, file_name: str, overrides: Sequence[str], cron: str, assume_restarts: bool
+    ) -> "PlanView":
+        params = {
+            "file_name": file_name,
+            "set": list(overrides),
+            "cron": cron,
+            "assume_restarts": assume_restarts,
+        }
+        return self._view("POST", "", params, content=data)
+
+    def add_from_job(self, job: str, cron: str, assume_restarts: bool) -> "PlanView":
+        return self._view("POST", "", {"job": job, "cron": cron, "assume_restarts": assume_restarts})
+
+    def plans(self) -> "PlanList":
+        return cast("PlanList", self.desk.json("GET", "/plans"))
+
+    def _path(self, reference: str) -> str:
+        """A name with a slash cannot be part of a path, so it is looked up first."""
+        named = (
+            [plan["id"] for plan in self.plans()["plans"] if plan["name"] == reference]
+            if "/" in reference
+            else []
+        )
+        return f"/{_part(named[0] if len(named) == 1 else reference)}"
+
+    def plan(self, reference: str) -> "PlanView":
+        return self._view("GET", self._path(reference))
+
+    def record(self, reference: str, tier: str, event: str, at: str | None) -> "PlanView":
+        return self._view(
+            "POST", f"{self._path(reference)}/record", json={"tier": tier, "event": event, "at": at}
+        )
+
+    def pause(self, reference: str, paused: bool) -> "PlanView":
+        return self._view("POST", f"{self._path(reference)}/{'pause' if paused else 'resume'}")
+
+    def remove(self, reference: str) -> None:
+        self.desk.send("DELETE", f"/plans{self._path(reference)}")
+
+    def export(self, reference: str, format: str, table: str | None) -> "Export":
+        return self.desk.download(f"/plans{self._path(reference)}/export", {"format": format, "table": table})

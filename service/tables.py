@@ -13,6 +13,7 @@ from service.formatting import NONE, TITLES
 
 if TYPE_CHECKING:
     from service.comparison import Comparison
+    from service.plan_desk import PlanView
     from storage.design_queries import StoredDesign
     from storage.jobs import JobSummary
 
@@ -209,3 +210,53 @@ def comparison(compared: "Comparison") -> Table:
     ]
     names = [f"{side['name']} ({(side['id'] or '')[:8]})" for side in (compared["first"], compared["second"])]
     return Table("", ("", *names, "Change"), rows)
+
+
+def next_due(plan: "PlanView") -> str:
+    if plan["overdue"]:
+        return f"OVERDUE: {', '.join(plan['overdue'])}"
+    due = sorted((tier["next_restart"], name) for name, tier in plan["tiers"].items() if tier["next_restart"])
+    if due:
+        return f"{due[0][1]}, {formatting.local_time(due[0][0], plan['timezone'])}"
+    return "being planned" if plan["pending_job"] else "nothing"
+
+
+def plans(found: "Sequence[PlanView]") -> Table:
+    rows = [
+        (
+            plan["id"][:8],
+            plan["name"],
+            "paused" if plan["paused"] else plan["cron"],
+            next_due(plan),
+            formatting.metric("reliability", {"reliability": plan["reliability"]}),
+        )
+        for plan in found
+    ]
+    return Table("", ("Plan", "Name", "Cron", "Due next", "Reliability now"), rows, words=4)
+
+
+def plan_tiers(plan: "PlanView") -> Table:
+    rows = [
+        (
+            name,
+            ("OVERDUE since " if tier["overdue"] else "") + formatting.local_time(due, plan["timezone"])
+            if (due := tier["next_restart"])
+            else "none planned",
+            format_time(tier["age_hours"]),
+            formatting.metric("reliability", {"reliability": tier["reliability"]}),
+        )
+        for name, tier in plan["tiers"].items()
+    ]
+    return Table("Tiers", ("Tier", "Next restart", "Age", "Reliability"), rows, words=2)
+
+
+def plan_history(plan: "PlanView") -> Table:
+    rows = [
+        (
+            formatting.local_time(entry["at"], plan["timezone"]),
+            entry["event"],
+            entry["tier"] or f"job {(entry['job'] or '')[:8]} ({entry['note']})",
+        )
+        for entry in plan["history"]
+    ]
+    return Table("History", ("When", "What", "Of"), rows, words=3)

@@ -36,10 +36,6 @@ class StorageError(RuntimeError):
     """The database cannot be used as it is."""
 
 
-class NotFoundError(InputError):
-    pass
-
-
 class ConflictError(InputError):
     """The request is sound, but clashes with what is stored."""
 

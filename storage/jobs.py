@@ -10,11 +10,12 @@ from typing import Any, cast
 from sqlalchemy import Connection, Row, delete, func, insert, select, update
 from typing_extensions import TypedDict
 
-from planner.errors import InputError, quote
+from planner.errors import InputError, NotFoundError, quote
+from planner.portrait import Portrait
 from planner.result import UNFINISHED, Design, Result, Status
 from planner.study.windows import stamp
 from planner.version import __version__
-from storage.database import ConflictError, Database, NotFoundError
+from storage.database import ConflictError, Database
 from storage.layout import Layout
 from storage.tables import jobs, steps, studies, tier_tables
 
@@ -139,7 +140,9 @@ def _missing(reference: str) -> NotFoundError:
 def result(database: Database, job: JobKey) -> Result:
     with database.read() as connection:
         row = connection.execute(
-            select(*(c for c in jobs.c if c.name != "state")).where(jobs.c.number == job.number)
+            select(*(c for c in jobs.c if c.name not in ("state", "portrait"))).where(
+                jobs.c.number == job.number
+            )
         ).first()
     if row is None:
         raise _missing(job.id)
@@ -150,6 +153,12 @@ def result(database: Database, job: JobKey) -> Result:
     document["search"]["evaluated"] = row.evaluated
     document["best_so_far"] = None if row.status == "succeeded" else row.leader
     return document
+
+
+def portrait(database: Database, job: JobKey) -> Portrait | None:
+    with database.read() as connection:
+        found = connection.scalar(select(jobs.c.portrait).where(jobs.c.number == job.number))
+    return Portrait(**found) if found else None
 
 
 def study(database: Database, job: JobKey) -> StoredStudy:

@@ -6,6 +6,7 @@ Times are seconds since the epoch, on the database's clock.
 from sqlalchemy import (
     JSON,
     BigInteger,
+    Boolean,
     Column,
     Double,
     ForeignKey,
@@ -58,6 +59,7 @@ jobs = Table(
     Column("leader", Document),
     Column("state", Document),
     Column("result", Document, nullable=False),
+    Column("portrait", Document),
     Index("ix_jobs_status", "status"),
     sqlite_autoincrement=True,
 )
@@ -129,4 +131,45 @@ tier_tables = Table(
     _job_key(),
     Column("position", Integer, primary_key=True, autoincrement=False),
     Column("content", Document, nullable=False),
+)
+
+plans = Table(
+    "plans",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    Column("id", String(32), nullable=False, unique=True),
+    Column("name", Text, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("cron", Text, nullable=False),
+    Column("next_fire_at", Double, nullable=False),
+    Column("paused", Boolean, nullable=False),
+    Column("assume_restarts", Boolean, nullable=False),
+    Column("feed_secret", String(64), nullable=False),
+    # Tier -> when its first restart that nobody recorded was due.
+    Column("overdue", Document, nullable=False),
+    Column("document", Document, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+plan_events = Table(
+    "plan_events",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    Column("plan", Serial, ForeignKey("plans.number", ondelete="CASCADE"), nullable=False),
+    Column("tier", Text, nullable=False),
+    Column("kind", String(16), nullable=False),
+    Column("at", Double, nullable=False),
+    Index("ix_plan_events_plan", "plan"),
+    sqlite_autoincrement=True,
+)
+
+plan_runs = Table(
+    "plan_runs",
+    metadata,
+    _job_key(),
+    Column("plan", Serial, ForeignKey("plans.number", ondelete="CASCADE"), nullable=False),
+    Column("reason", String(16), nullable=False),
+    # The last event that the run knew of.
+    Column("last_event", Serial, nullable=False),
+    Index("ix_plan_runs_plan", "plan"),
 )

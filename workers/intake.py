@@ -8,6 +8,7 @@ from planner.search.rounds import first_state
 from planner.study.fields import canonical
 from planner.study.source import Source
 from planner.study.space import Space
+from planner.study.study import Study
 from planner.study.windows import stamp
 from storage.jobs import NewJob, StoredStudy
 from storage.layout import Layout
@@ -15,7 +16,10 @@ from storage.layout import Layout
 
 def prepare(source: Source, overrides: Sequence[str] = ()) -> NewJob:
     """Validate the study and fix its start. Raises `InputError`."""
-    study = validate(source, overrides)
+    return job_of(validate(source, overrides), source, overrides)
+
+
+def job_of(study: Study, source: Source, overrides: Sequence[str] = ()) -> NewJob:
     space, document = Space(started(study)), source.data
     if study.start is None:
         document = {key: value for key, value in document.items() if canonical(key) != "start"}

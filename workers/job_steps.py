@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import asdict
 from functools import lru_cache
 from typing import Any
 
 from planner.conclusion import blank_result, conclude
+from planner.portrait import Portrait
 from planner.result import Design
 from planner.search.rounds import next_round
 from planner.search.state import SearchState
@@ -43,6 +45,7 @@ def propose(database: Database, step: Step) -> Commit:
     proposed = next_round(space, state, designs.StoredArchive(database, step.job.number))
     leader = _leader(database, step.job, space, layout, state)
     result = blank_result(space, state) if proposed else conclude(space, state)
+    portrait = asdict(Portrait.of(space, state.front[0].genes)) if result["best"] else None
     works = _batches(space, proposed, progress)
 
     def commit() -> int:
@@ -57,6 +60,7 @@ def propose(database: Database, step: Step) -> Commit:
                 result["status"],
                 result=result,
                 leader=leader,
+                portrait=portrait,
                 version=__version__,
             )
             return 0

@@ -8,8 +8,9 @@ from contextlib import contextmanager
 
 from sqlalchemy.exc import InterfaceError, InternalError, OperationalError
 
+from planner.errors import NotFoundError
 from storage import jobs, steps
-from storage.database import Database, NotFoundError
+from storage.database import Database
 from storage.steps import LostStepError, Step
 from workers.job_steps import STEPS, Commit
 from workers.logs import redact

@@ -1,8 +1,9 @@
-"""Makes up for lost messages and dead workers."""
+"""Makes up for lost messages and dead workers, and fires the plans that are due."""
 
 from storage import jobs, steps
 from storage.database import Database
 from workers.broker import Broker
+from workers.replanning import fire_due
 
 SWEEP_SECONDS = 1.0
 
@@ -11,6 +12,7 @@ def sweep(database: Database, broker: Broker) -> None:
     """See that the broker holds a message for every step that nobody holds a lease on."""
     if broker.job is None:
         jobs.fail_abandoned(database)
+        fire_due(database)
     if (claimable := steps.count_claimable(database, broker.job)) and (
         waiting := broker.waiting()
     ) is not None:

@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from planner.numerics.arrays import hazard_of
+import numpy as np
+
+from planner.numerics.arrays import Array, hazard_of
 from planner.numerics.lifetime import Lifetime
 from planner.numerics.roots import crossing
 from planner.study.study import Study
@@ -38,7 +40,8 @@ class Curve:
         self.end = design.horizon * (1 - 1e-9)
         self.start = Ages(tuple(0.0 - tier.age for tier in self.tiers), (None,) * len(lives))
         restarting = design.rejuvenation.policy != "none"
-        self._hazards = [(life.quick if restarting else life).hazard_at for life in self.lives]
+        self._quick = [life.quick if restarting else life for life in self.lives]
+        self._hazards = [life.hazard_at for life in self._quick]
 
     def hazards(self, ages: Ages, hours: float) -> list[float]:
         hazards = [hazard(hours - born) for hazard, born in zip(self._hazards, ages.born, strict=True)]
@@ -48,6 +51,19 @@ class Curve:
                     both = math.expm1(-hazards[tier]) * math.expm1(-self._hazards[tier](hours - before))
                     hazards[tier] = -math.log1p(-both) if both < 1 else hazards[tier]
         return hazards
+
+    def hazard_table(self, born: Array, before: Array, hours: Array) -> Array:
+        """`hazards` for many states at once, one a row. `before` is NaN for a first copy."""
+        table = np.empty_like(born)
+        for tier, life in enumerate(self._quick):
+            table[:, tier] = life.cumulative_hazard(hours - born[:, tier])
+            if (
+                self.duration
+                and (rows := (hours <= born[:, tier] + self.duration) & ~np.isnan(before[:, tier])).any()
+            ):
+                both = -np.expm1(-table[rows, tier]) * life.failure(hours[rows] - before[rows, tier])
+                table[rows, tier] = -np.log1p(-np.minimum(both, 1 - 1e-16))
+        return table
 
     def reliability(self, ages: Ages, hours: float) -> float:
         hazard = sum(self.hazards(ages, hours))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from planner.errors import LimitError
 from planner.limits import RESTARTS
 from planner.maintenance.calendar import Calendar, calendar_of
+from planner.maintenance.cheapest import cheapest
 from planner.maintenance.curve import Ages, Curve
 from planner.maintenance.schedule import TOO_MANY, Schedule
 from planner.models.block import Context
@@ -92,5 +93,6 @@ def interval(curve: Curve, calendar: Calendar) -> Schedule:
 POLICIES: dict[str, Callable[[Curve, Calendar], Schedule]] = {
     "whole-system": whole_system,
     "weakest-tier": weakest_tier,
+    "cheapest": lambda curve, calendar: cheapest(curve, calendar, weakest_tier(curve, calendar)),
     "interval": interval,
 }

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from planner.search.pareto import undominated
+from planner.numerics.pareto import undominated
 from planner.search.trial import FAILED, Point
 from planner.study.space import Genes, Space, Variable
 

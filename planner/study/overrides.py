@@ -20,7 +20,7 @@ def apply_overrides(source: Source, overrides: Iterable[str]) -> None:
             path = _full_path(source.data, name.strip().split("."))
             document = YamlDocument(text, "--set")
             source.problems += document.repeats
-            _assign(source.data, path, document.data)
+            assign(source.data, path, document.data)
             source.overridden.append(path)
         except ValueError as error:
             message = error.problems[0].message if isinstance(error, InputError) else str(error)
@@ -30,7 +30,7 @@ def apply_overrides(source: Source, overrides: Iterable[str]) -> None:
 
 
 def _full_path(data: dict[str, Any], parts: list[str]) -> Path:
-    tiers = data.get(_key_in(data, "tiers"))
+    tiers = data.get(key_in(data, "tiers"))
     names = list(tiers) if isinstance(tiers, dict) else []
     if canonical(parts[0]) in Study.model_fields:
         return tuple(parts)
@@ -40,7 +40,7 @@ def _full_path(data: dict[str, Any], parts: list[str]) -> Path:
     return ("tiers", *parts)
 
 
-def _key_in(mapping: dict[str, Any], key: str) -> str:
+def key_in(mapping: dict[str, Any], key: str) -> str:
     return (
         key
         if key in mapping
@@ -56,7 +56,7 @@ def _options(node: Any) -> dict[Any, Any]:
     return given if isinstance(given, dict) else {}
 
 
-def _assign(node: Any, path: Path, value: Any) -> None:
+def assign(node: Any, path: Path, value: Any) -> None:
     step = str(path[0])
     key: Any
     if isinstance(node, list):
@@ -66,18 +66,18 @@ def _assign(node: Any, path: Path, value: Any) -> None:
     elif not isinstance(node, dict):
         raise ValueError(f"{quote(node)} has no field {quote(step)}; shorten the path")
     else:
-        key = _key_in(node, step)
+        key = key_in(node, step)
         having = [
-            item for item in _options(node).values() if isinstance(item, dict) and _key_in(item, step) in item
+            item for item in _options(node).values() if isinstance(item, dict) and key_in(item, step) in item
         ]
         if having and key not in node:
             for option in having:
-                _assign(option, path, value)
+                assign(option, path, value)
             return
         if node.get(key) is None:
             node[key] = {}
     if len(path) > 1:
-        _assign(node[key], path[1:], value)
+        assign(node[key], path[1:], value)
         return
     options = _options(node[key])
     chosen = next((option for name, option in options.items() if str(name) == str(value)), None)

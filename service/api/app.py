@@ -10,12 +10,13 @@ from sqlalchemy.exc import InterfaceError, OperationalError
 from starlette.exceptions import HTTPException
 
 from planner import InputError, __version__
-from service.api import jobs, operations
+from planner.errors import NotFoundError
+from service.api import jobs, operations, plans
 from service.api.access import Access, require_token
 from service.api.common import ERRORS
 from service.api.guard import Guard
 from service.desk import Desk
-from storage.database import ConflictError, NotFoundError
+from storage.database import ConflictError
 from storage.jobs import QueueFullError
 from workers.broker import Broker
 
@@ -58,9 +59,10 @@ def create_app(desk: Desk, broker: Broker) -> FastAPI:
     app.add_middleware(Guard, access=app.state.access)
     for kind in (InputError, HTTPException, RequestValidationError, OperationalError, InterfaceError):
         app.add_exception_handler(kind, _answer)
-    for module in (jobs,):
+    for module in (jobs, plans):
         app.include_router(
             module.router, prefix="/api/v1", dependencies=[Depends(require_token)], responses=ERRORS
         )
+    app.include_router(plans.feeds)
     app.include_router(operations.router)
     return app

@@ -7,7 +7,9 @@ from fastapi.responses import StreamingResponse
 from typing_extensions import TypedDict
 
 from service.desk import Desk
+from service.exports.formats import FORMATS
 from service.exports.subject import Export
+from service.plan_desk import PlanDesk
 
 
 class Place(TypedDict):
@@ -44,11 +46,17 @@ async def _desk(request: Request) -> Desk:
     return desk
 
 
+async def _plans(desk: Annotated[Desk, Depends(_desk)]) -> PlanDesk:
+    return PlanDesk(desk)
+
+
 async def _body(request: Request) -> bytes:
     return await request.body()
 
 
 TheDesk = Annotated[Desk, Depends(_desk)]
+ThePlans = Annotated[PlanDesk, Depends(_plans)]
+FormatName = Annotated[str, Query(description=f"One of: {', '.join(FORMATS)}.")]
 Body = Annotated[bytes, Depends(_body)]
 FileName = Annotated[
     str,

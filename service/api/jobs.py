@@ -6,15 +6,13 @@ from fastapi import APIRouter, Header, Query, Response
 from fastapi.responses import StreamingResponse
 
 from planner.result import Result
-from service.api.common import STUDY_BODY, Body, FileName, Limit, Overrides, TheDesk, download
+from service.api.common import STUDY_BODY, Body, FileName, FormatName, Limit, Overrides, TheDesk, download
 from service.comparison import Comparison
 from service.desk import DesignPage, JobPage
-from service.exports.formats import FORMATS
 
 router = APIRouter(prefix="/jobs", tags=["jobs"])
 
 Moment = Annotated[str | None, Query(description="An ISO time, in UTC unless it has an offset.")]
-FormatName = Annotated[str, Query(description=f"One of: {', '.join(FORMATS)}.")]
 
 
 @router.post("", status_code=202, openapi_extra=STUDY_BODY)

@@ -63,6 +63,33 @@ class _Readings(Collector):
         yield GaugeMetricFamily(
             "spareplan_broker_up", "1 if the broker answers.", self.broker.waiting() is not None
         )
+        yield from self._plans()
+
+    def _plans(self) -> Iterator[Metric]:
+        labels = ["plan", "name"]
+        reliability = GaugeMetricFamily(
+            "spareplan_plan_reliability", "A plan's reliability curve now.", labels=labels
+        )
+        threshold = GaugeMetricFamily(
+            "spareplan_plan_threshold", "The level that it should hold.", labels=labels
+        )
+        wait = GaugeMetricFamily(
+            "spareplan_plan_next_restart_seconds",
+            "Until a tier's next restart; negative if overdue.",
+            labels=[*labels, "tier"],
+        )
+        for standing in self.desk.plan_desk().standings():
+            plan, values = standing.plan, [standing.plan.id, standing.plan.name]
+            for gauge, value in (
+                (reliability, standing.reliability),
+                (threshold, plan.current and plan.current.result["threshold"]),
+            ):
+                if value is not None:
+                    gauge.add_metric(values, value)
+            for tier in standing.study.tiers:
+                if due := standing.due(tier):
+                    wait.add_metric([*values, tier], due - plan.now)
+        yield from (reliability, threshold, wait)
 
 
 @router.get("/metrics", dependencies=[Depends(require_token)], response_class=Response)

@@ -1,11 +1,14 @@
 """What the commands share: arguments, input, output and exit statuses."""
 
 import json
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from planner import InputError
 
 if TYPE_CHECKING:
     from planner.result import Result
@@ -25,8 +28,9 @@ Overrides = Annotated[
     typer.Option("--set", metavar="PATH=VALUE", help="Change a value of the study, such as app.spares=2."),
 ]
 Output = Annotated[
-    Path | None, typer.Option("--output", "-o", help="A file to write, in place of standard output.")
+    str | None, typer.Option("--output", "-o", help="A file to write. For systemd, a folder/.")
 ]
+FormatName = Annotated[str, typer.Option(help="json, csv, ics, html, kubernetes, systemd or optuna.")]
 Limit = Annotated[int, typer.Option(help="The most rows to print.")]
 Offset = Annotated[int, typer.Option(help="How many rows to skip.")]
 
@@ -44,13 +48,23 @@ def print_json(document: object) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
-def write_export(export: "Export", output: Path | None) -> None:
+def write_export(export: "Export", output: str | None) -> None:
     """Exports are UTF-8 whatever the terminal is, so they go out as bytes."""
+    from service.exports.subject import FILE_MARKER
+
     if output is None:
         sys.stdout.buffer.writelines(export.chunks)
-        return
-    with output.open("wb") as file:
-        file.writelines(export.chunks)
+    elif output.endswith(("/", os.sep)) or Path(output).is_dir():
+        head, *files = b"".join(export.chunks).split(b"\n" + FILE_MARKER.encode())
+        if not files:
+            raise InputError(f"{output} is a folder, but this export is one file; name the file.")
+        Path(output).mkdir(parents=True, exist_ok=True)
+        print(head.decode(), end="", file=sys.stderr)
+        for name, _, content in (file.partition(b"\n") for file in files):
+            Path(output, Path(name.decode()).name).write_bytes(content)
+    else:
+        with Path(output).open("wb") as file:
+            file.writelines(export.chunks)
 
 
 def open_desk() -> "Desk | Remote":

@@ -7,7 +7,9 @@ from typing import Annotated
 import typer
 
 from planner import limits
+from planner.errors import NotFoundError
 from service.cli.common import (
+    FormatName,
     JobId,
     Json,
     Limit,
@@ -157,9 +159,7 @@ def delete(job: JobId) -> None:
 @app.command()
 def export(
     job: JobId,
-    format: Annotated[
-        str, typer.Option(help="json, csv, ics, html, kubernetes, systemd or optuna.")
-    ] = "json",
+    format: FormatName = "json",
     table: Annotated[
         str | None,
         typer.Option(
@@ -169,5 +169,13 @@ def export(
     output: Output = None,
     as_json: Annotated[bool, typer.Option("--json", help="The same as --format json.")] = False,
 ) -> None:
-    """Write a job in another tool's format."""
-    write_export(open_desk().export(job, "json" if as_json else format, table), output)
+    """Write a job, or a plan's schedule, in another tool's format."""
+    desk, format = open_desk(), "json" if as_json else format
+    try:
+        found = desk.export(job, format, table)
+    except NotFoundError as no_job:
+        try:
+            found = desk.plan_desk().export(job, format, table)
+        except NotFoundError:
+            raise no_job from None
+    write_export(found, output)

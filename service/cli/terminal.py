@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
@@ -14,6 +15,9 @@ from rich.text import Text
 from planner.result import Result
 from service import formatting, tables
 from service.tables import Table
+
+if TYPE_CHECKING:
+    from service.plan_desk import PlanView
 
 MOST_ROWS = 30
 PIPED_WIDTH = 160
@@ -93,6 +97,28 @@ def print_result(result: Result) -> None:
         say(result["schedule_summary"])
     print_notes("Warnings", result["warnings"], "yellow")
     print_notes("Assumptions", result["assumptions"], "dim")
+
+
+def print_plan(plan: "PlanView") -> None:
+    say(f"{plan['name']} (plan {plan['id'][:8]})", "bold")
+    if plan["reliability"] is not None:
+        limit = (
+            f", against a threshold of {formatting.probability(plan['threshold'])}"
+            if plan["threshold"]
+            else ""
+        )
+        say(f"Reliability now: {formatting.probability(plan['reliability'])}{limit}")
+    say(f"Due next: {tables.next_due(plan)}", "bold red" if plan["overdue"] else "")
+    again = (
+        formatting.local_time(plan["next_run"], plan["timezone"])
+        if plan["next_run"]
+        else "never: it is paused"
+    )
+    say(f'Planned again by "spareplan serve" ({plan["cron"]}): {again}')
+    say(f"Calendar feed on the server: {plan['feed']}")
+    print_table(tables.plan_tiers(plan))
+    print_table(tables.plan_history(plan), 10)
+    print_notes("Warnings", plan["warnings"], "yellow")
 
 
 def _so_far(result: Result) -> str:

@@ -19,6 +19,10 @@ class Format(NamedTuple):
 FORMATS = {
     "json": Format("formats", "application/json", "json"),
     "csv": Format("csv_file", "text/csv", "csv"),
+    "ics": Format("ics", "text/calendar", "ics"),
+    "kubernetes": Format("kubernetes", "application/yaml", "yaml"),
+    "systemd": Format("systemd", "text/plain", "systemd.txt"),
+    "optuna": Format("journal", "application/x-ndjson", "journal.log"),
 }
 TABLES = ("schedule", "designs")
 
@@ -34,4 +38,4 @@ def export(subject: Subject, name: str) -> Export:
         raise InputError(f"{quote(subject.table)} is not a table; {suggest(subject.table, TABLES)}")
     module, media_type, suffix = FORMATS[name]
     chunks = import_module(f"service.exports.{module}").write(subject)
-    return Export(media_type, f"spareplan-{(subject.result['id'] or '')[:8]}.{suffix}", chunks)
+    return Export(media_type, f"spareplan-{subject.series.id[:8]}.{suffix}", chunks)

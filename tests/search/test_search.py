@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from planner.models.weibull import Weibull
-from planner.search.pareto import undominated
+from planner.numerics.pareto import undominated
 from tests.studies import EXAMPLES, alone, exponential, near, parallel, refusal, solved, spares, weibull
 
 HOSTS, SPARES = EXAMPLES / "hosts.yaml", EXAMPLES / "spares.yaml"

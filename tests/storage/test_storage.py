@@ -9,10 +9,11 @@ from alembic.migration import MigrationContext
 from sqlalchemy import func, select, text
 
 from planner import InputError
+from planner.errors import NotFoundError
 from planner.study.source import from_mapping
 from service.desk import Desk
 from storage import jobs, steps, tables
-from storage.database import ConflictError, Database, NotFoundError, StorageError
+from storage.database import ConflictError, Database, StorageError
 from tests.studies import alone, answer, exponential, parallel, solved, two_tiers
 from workers import intake, job_steps
 from workers.runner import advance

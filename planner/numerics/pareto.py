@@ -5,6 +5,7 @@ import numpy as np
 from planner.numerics.arrays import Array, Indices, Mask
 
 _BLOCK = 2048
+_FEW_PAIRS = 4000
 
 
 def undominated(points: Array) -> Indices:
@@ -34,6 +35,10 @@ def covered(points: Array, others: Array) -> Mask:
     kept as bit sets, which tests 64 pairs in one operation.
     """
     found = np.zeros(len(points), dtype=bool)
+    if len(points) * len(others) < _FEW_PAIRS:
+        return np.logical_or.reduce(
+            np.logical_and.reduce(others[:, None] <= points, axis=2), axis=0, out=found
+        )
     for start in range(0, len(others), _BLOCK):
         block = others[start : start + _BLOCK]
         columns = []

@@ -1,0 +1,60 @@
+"""The schedule as an iCalendar file or feed."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+from icalendar import Calendar, Event
+
+from planner.version import __version__
+from service.exports.subject import Subject
+from service.formatting import probability
+from service.tables import restart_subject
+
+
+def write(subject: Subject) -> list[bytes]:
+    result, calendar = subject.result, Calendar()
+    calendar.add("prodid", f"-//spareplan//spareplan {__version__}//EN")
+    calendar.add("version", "2.0")
+    calendar.add("name", f"Restarts: {result['name']}")
+    calendar.add("x-wr-calname", f"Restarts: {result['name']}")
+    calendar.add("refresh-interval", timedelta(hours=1), parameters={"VALUE": "DURATION"})
+    for event in _events(subject):
+        calendar.add_component(event)
+    return [calendar.to_ical()]
+
+
+def _events(subject: Subject) -> Iterator[Event]:
+    """An event stands for "the nth restart of this tier", so it keeps its UID when a new plan moves it."""
+    result, series = subject.result, subject.series
+    made = Counter(series.restarts_before)
+    for restart in subject.schedule:
+        # Tiers that only happen to share a window may part again, so each has an event of its own.
+        groups = (
+            [restart["tiers"]]
+            if result["policy"] == "whole-system"
+            else [[tier] for tier in restart["tiers"]]
+        )
+        for tiers in groups:
+            what = restart_subject({**restart, "tiers": tiers})
+            if "server" not in restart:
+                made.update(tiers)
+            identity = f"{what}/{restart['at'] if 'server' in restart else made[tiers[0]]}"
+            before, after = (
+                probability(restart["reliability_before"]),
+                probability(restart["reliability_after"]),
+            )
+            event, start = Event(), datetime.fromisoformat(restart["at"])
+            event.add(
+                "uid", f"{hashlib.sha256(f'{series.id}/{identity}'.encode()).hexdigest()[:32]}@spareplan"
+            )
+            event.add("sequence", series.revision)
+            event.add("dtstamp", datetime.fromisoformat(result["finished_at"] or result["start"]))
+            event.add("dtstart", start)
+            if seconds := round(restart["duration_hours"] * 3600):
+                event.add("dtend", start + timedelta(seconds=seconds))
+            event.add("summary", f"Restart {what} ({result['name']})")
+            event.add("description", f"Reliability goes from {before} to {after}.")
+            event.add("transp", "TRANSPARENT")
+            yield event

@@ -1,0 +1,60 @@
+"""What the exports that perform restarts share: which tiers they can serve, and safe names."""
+
+import hashlib
+import re
+import unicodedata
+from datetime import datetime
+from typing import NamedTuple
+
+from planner.errors import InputError
+from service.exports.subject import Subject
+
+
+class Duty(NamedTuple):
+    tier: str
+    target: str
+    #: Lower-case letters, digits and hyphens, at most 46 of them, and distinct for each tier.
+    name: str
+    times: list[datetime]
+
+
+def _safe_name(series: str, tier: str) -> str:
+    words = re.findall("[a-z0-9]+", unicodedata.normalize("NFKD", tier).lower())
+    digest = hashlib.sha256(f"{series}/{tier}".encode()).hexdigest()[:8]
+    return "-".join(filter(None, ["spareplan", "-".join(words)[:27].strip("-"), digest]))
+
+
+def duties(subject: Subject, system: str, example: str) -> tuple[list[Duty], list[str]]:
+    """Each tier's restarts that `system` can make, and notes on all that it cannot."""
+    times: dict[str, list[datetime]] = {}
+    notes = [f"Restarts planned by spareplan for: {subject.result['name']}"]
+    for restart in subject.schedule:
+        for tier in restart["tiers"] if "server" not in restart else ():
+            times.setdefault(tier, []).append(datetime.fromisoformat(restart["at"]))
+    targets = {tier: getattr(subject.design.tiers[tier].target, system, None) for tier in times}
+    if times and not any(targets.values()):
+        raise InputError(
+            f"No tier that is restarted has a {system} target; add one, like target: {{{system}: {example}}}"
+        )
+    notes += [
+        f"LEFT OUT, as it has no {system} target: {tier}" for tier, target in targets.items() if not target
+    ]
+    if any("server" in restart for restart in subject.schedule):
+        notes.append("LEFT OUT: rolling restarts, as a target cannot name single servers.")
+    if any(restart["hours"] == 0 for restart in subject.schedule):
+        notes.append("A restart is due at the very start of the plan. If that has passed, make it by hand.")
+    notes.append(
+        "A time that has already passed does not fire."
+        if times
+        else "The schedule has no restarts of whole tiers."
+    )
+    return [
+        Duty(tier, target, _safe_name(subject.series.id, tier), times[tier])
+        for tier, target in targets.items()
+        if target
+    ], notes
+
+
+def comments(notes: list[str]) -> str:
+    # The full stop keeps a name that ends in a backslash from joining the next line to the comment.
+    return "".join(f"# {note.removesuffix('.')}.\n" for note in notes)

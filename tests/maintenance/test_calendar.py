@@ -1,0 +1,199 @@
+import math
+from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from planner import InputError
+from planner.maintenance.cron import next_fire
+from tests.studies import alone, near, refusal, solved, two_tiers, weibull
+
+DAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+
+
+def times(result):
+    return [restart["at"] for restart in result["schedule"]]
+
+
+def test_sunday_windows_across_the_spring_change():
+    rejuvenation = {
+        "policy": "whole-system",
+        "threshold": 0.99,
+        "duration": "30 min",
+        "windows": ["Sun 02:00-04:00"],
+    }
+    result = solved(two_tiers(horizon="120 d", timezone="Europe/Berlin", rejuvenation=rejuvenation))
+    assert times(result) == [
+        f"2027-{day}:30:00Z" for day in ("01-24T02", "02-14T02", "03-07T02", "03-28T01", "04-18T01")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("start", "window", "duration", "expected"),
+    [
+        ("2027-10-30", "Sun 01:00-02:30", "15 min", "2027-10-31T01:15:00Z"),  # the second 02:15
+        (
+            "2027-10-30",
+            "Sun 01:00-02:30",
+            "1 h",
+            "2027-10-30T23:30:00Z",
+        ),  # only the first pass is long enough
+        ("2027-03-27", "Sun 01:00-02:30", "15 min", "2027-03-28T00:45:00Z"),  # it closes as the clocks jump
+        ("2027-03-27", "Sat 22:00-04:00", "1 h", "2027-03-28T01:00:00Z"),
+    ],
+)
+def test_windows_follow_the_wall_clock(start, window, duration, expected):
+    rejuvenation = {"policy": "interval", "windows": [window], "duration": duration}
+    assert times(
+        solved(
+            alone(
+                weibull(2, 900, restart_every="2 d"),
+                50,
+                start=start,
+                timezone="Europe/Berlin",
+                rejuvenation=rejuvenation,
+            )
+        )
+    ) == [expected]
+
+
+def test_metrics_are_those_of_the_schedule_as_moved():
+    result = solved(
+        alone(
+            weibull(2, 100, restart_every="30 h"),
+            40,
+            rejuvenation={"policy": "interval", "windows": "Mon 18:00-20:00"},
+        )
+    )
+    assert result["best"]["metrics"]["reliability"] == near(math.exp(-0.04 - 0.04), 1e-12)
+
+
+@pytest.mark.parametrize("policy", ["weakest-tier", "cheapest"])
+def test_tiers_share_a_window_when_one_restart_would_not_last_to_the_next(policy):
+    tiers = {name: weibull(2, 1000) for name in "abc"}
+    rejuvenation = {"policy": policy, "threshold": math.exp(-0.1), "windows": ["Sun 22:00-23:00"]}
+    result = solved({"horizon": "330 h", "start": "2027-01-04", "tiers": tiers, "rejuvenation": rejuvenation})
+    assert ([restart["tiers"] for restart in result["schedule"]], result["warnings"]) == (
+        [["a", "b", "c"]],
+        [],
+    )
+
+
+def test_a_freeze_too_long_to_last_warns_an_evaluation_and_fails_a_search():
+    rejuvenation = {
+        "policy": "whole-system",
+        "threshold": math.exp(-0.04),
+        "freezes": ["2027-01-05..2027-01-06"],
+    }
+    result = solved(alone(weibull(2, 100), 80, rejuvenation=rejuvenation))
+    assert times(result) == ["2027-01-04T20:00:00Z", "2027-01-04T23:59:59Z", "2027-01-07T00:00:00Z"]
+    assert "comes late, so reliability falls to 0.794" in result["warnings"][0]
+    search = solved(
+        alone(weibull(2, 100), 80, rejuvenation=rejuvenation, goal={"minimize": "restarts"}),
+        "x.scale={choose: [100 h, 110 h]}",
+    )
+    assert search["status"] == "infeasible"
+    assert "allowed start" in search["closest"]["misses"][0]["requirement"]
+
+
+@settings(max_examples=120)
+@given(
+    policy=st.sampled_from(["whole-system", "weakest-tier", "cheapest", "interval"]),
+    zone=st.sampled_from(["UTC", "Europe/Berlin", "America/Santiago", "Australia/Lord_Howe"]),
+    start=st.sampled_from([date(2027, 3, 14), date(2027, 9, 25), date(2027, 10, 15), date(2027, 8, 22)]),
+    days=st.sets(st.integers(0, 6), min_size=1),
+    opens=st.integers(0, 47),
+    length=st.integers(2, 20),
+    minutes=st.sampled_from([0, 20, 60]),
+    frozen=st.tuples(st.integers(0, 25), st.integers(0, 5)),
+    scales=st.lists(st.integers(500, 2000), min_size=1, max_size=3),
+)
+def test_no_restart_breaks_the_calendar_and_no_fall_goes_unsaid(
+    policy, zone, start, days, opens, length, minutes, frozen, scales
+):
+    def clock(half_hours):
+        return f"{half_hours // 2 % 24:02}:{half_hours % 2 * 30:02}"
+
+    first = start + timedelta(days=frozen[0])
+    last = first + timedelta(days=frozen[1])
+    rejuvenation = {
+        "policy": policy,
+        "threshold": 0.95,
+        "duration": f"{minutes} min",
+        "windows": [f"{','.join(DAYS[day] for day in days)} {clock(opens)}-{clock(opens + length)}"],
+        "freezes": [f"{first}..{last}"],
+    }
+    tiers = {
+        f"t{n}": weibull(2, scale, restart_every=f"{scale // 6} h", restart_cost=n + 1)
+        for n, scale in enumerate(scales)
+    }
+    result = solved(
+        {
+            "horizon": "30 d",
+            "start": f"{start} 12:00",
+            "timezone": zone,
+            "tiers": tiers,
+            "rejuvenation": rejuvenation,
+        }
+    )
+    born, worst = [0.0] * len(scales), 0.0
+    for restart in [*result["schedule"], {"hours": 720, "tiers": []}]:
+        worst = max(
+            worst,
+            sum(((restart["hours"] - since) / scale) ** 2 for since, scale in zip(born, scales, strict=True)),
+        )
+        for name in restart["tiers"]:
+            born[int(name[1:])] = restart["hours"]
+    assert math.exp(-worst) > 0.95 - 1e-5 or any(
+        "reliability falls to" in warning for warning in result["warnings"]
+    )
+    for at in times(result):
+        moments = [
+            datetime.fromisoformat(at) + timedelta(seconds=second)
+            for second in range(0, max(minutes * 60, 1), 299)
+        ]
+
+        def inside(moment):
+            local = moment.astimezone(ZoneInfo(zone))
+            since_monday = local.weekday() * 86400 + local.hour * 3600 + local.minute * 60 + local.second
+            return any(
+                (since_monday - day * 86400 - opens * 1800) % (7 * 86400) < length * 1800 for day in days
+            )
+
+        assert all(
+            inside(moment) or (not minutes and inside(moment - timedelta(seconds=1))) for moment in moments
+        )
+        assert not any(first <= moment.astimezone(ZoneInfo(zone)).date() <= last for moment in moments)
+
+
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ("rejuvenation.windows=[Sonntag 02:00-04:00]", '"sonntag" is not a day'),
+        ("rejuvenation.windows=[Sun 2-4]", "is not a window"),
+        ("rejuvenation.windows=[Sun 25:00-26:00]", "from 00:00 to 24:00"),
+        ("rejuvenation.freezes=[2027-02-30..2027-03-01]", "real dates"),
+        ("rejuvenation={windows: Sun 02:00-03:00, duration: 2 h}", "fits no window"),
+        ("timezone=Europe/Berln", 'did you mean "europe/berlin"'),
+        ("timezone=../../etc/passwd", "is not a time zone"),
+        ("start=2027-03-28 02:30", "the clocks skip"),
+    ],
+)
+def test_bad_calendars(override, message):
+    assert message in refusal(two_tiers(timezone="Europe/Berlin"), override)
+
+
+def test_cron_fires_once_in_the_repeated_hour_and_never_in_the_past():
+    first = next_fire("30 2 * * *", "Europe/Berlin", datetime(2027, 10, 30, 12, tzinfo=UTC))
+    assert first == datetime(2027, 10, 31, 0, 30, tzinfo=UTC)
+    for after in (first, datetime(2027, 10, 31, 1, 10, tzinfo=UTC)):
+        assert next_fire("30 2 * * *", "Europe/Berlin", after) == datetime(2027, 11, 1, 1, 30, tzinfo=UTC)
+    assert next_fire("@daily", "UTC", first) == datetime(2027, 11, 1, tzinfo=UTC)
+
+
+@pytest.mark.parametrize("cron", ["* * * * * *", "61 * * * *", "0 0 30 2 *", "", "daily"])
+def test_bad_crons(cron):
+    with pytest.raises(InputError, match="is not valid"):
+        next_fire(cron, "UTC", datetime(2027, 1, 1, tzinfo=UTC))

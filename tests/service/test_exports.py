@@ -1,0 +1,176 @@
+"""Each export is read back by a program that we did not write, with a name that tries to break out."""
+
+import csv
+import io
+import os
+import shutil
+import subprocess
+from datetime import UTC, datetime, timedelta
+
+import kubernetes_validate
+import optuna
+import pytest
+import vobject
+import yaml
+from optuna.storages.journal import JournalFileBackend, JournalStorage
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.processes import Command, wait_for
+from tests.studies import EXAMPLES, refusal, two_tiers, weibull
+
+NASTY = '=cmd|"$(reboot)";=1,%n é\\'
+
+
+@pytest.fixture(scope="module")
+def job(tmp_path_factory):
+    command = Command(tmp_path_factory.mktemp("exports"))
+    study = two_tiers(
+        name=NASTY,
+        rejuvenation={"policy": "weakest-tier", "threshold": 0.99, "duration": "30 min"},
+        goal={"minimize": "total_cost"},
+    )
+    app, db = study["tiers"].values()
+    target = {"kubernetes": "no/deployment/api", "systemd": "api@1.service"}
+    study["tiers"] = {NASTY: app | {"target": target, "spares": {"from": 1, "to": 2}}, "db": db}
+    command.result = command.json("run", command.write("s.json", study))
+    command.times = [
+        datetime.fromisoformat(entry["at"]) for entry in command.result["schedule"] if NASTY in entry["tiers"]
+    ]
+    command.export = lambda format, *flags: command("export", "last", "--format", format, *flags).stdout
+    return command
+
+
+@pytest.mark.parametrize(("table", "count"), [("schedule", 7), ("designs", 2)])
+def test_no_cell_is_a_formula(job, table, count):
+    text = job.export("csv", "--table", table)
+    assert len(list(csv.DictReader(io.StringIO(text)))) == count
+    cells = [
+        cell
+        for delimiter in ",;"
+        for row in csv.reader(io.StringIO(text), delimiter=delimiter)
+        for cell in row
+    ]
+    assert any("reboot" in cell for cell in cells)
+    assert not any(cell.startswith(("=", "+", "@")) for cell in cells)
+
+
+def test_calendar(job):
+    events = vobject.readOne(job.export("ics")).vevent_list
+    ours = [event for event in events if event.summary.value == f"Restart {NASTY} ({NASTY})"]
+    assert [(event.dtstart.value, event.dtend.value) for event in ours] == [
+        (at, at + timedelta(minutes=30)) for at in job.times
+    ]
+    assert len({event.uid.value for event in events}) == 7
+
+
+def test_kubernetes(job, tmp_path):
+    text = job.export("kubernetes")
+    documents = list(yaml.safe_load_all(text))
+    for document in documents:
+        kubernetes_validate.validate(document, kubernetes_validate.utils.latest_version(), strict=True)
+        assert document["metadata"]["namespace"] == "no"
+        assert len(document["metadata"]["name"]) <= 52
+    _, role, _, *cronjobs = documents
+    assert role["rules"][0]["resourceNames"] == ["api"]
+    assert [cronjob["spec"]["schedule"] for cronjob in cronjobs] == [
+        f"{at.minute} {at.hour} {at.day} {at.month} *" for at in job.times
+    ]
+    assert "LEFT OUT, as it has no kubernetes target: db" in text
+
+    container = cronjobs[0]["spec"]["jobTemplate"]["spec"]["template"]["spec"]["containers"][0]
+    for year, printed in ((2027, "rollout restart deployment/api --namespace no --cache-dir=\n"), (2028, "")):
+        for name, body in (("date", f"echo {year}"), ("kubectl", 'echo "$@"')):
+            (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+            (tmp_path / name).chmod(0o755)
+        done = subprocess.run(
+            container["command"] + container["args"],
+            env={"PATH": str(tmp_path)},
+            capture_output=True,
+            text=True,
+        )
+        assert (done.returncode, done.stdout) == (0, printed)
+
+
+@pytest.mark.skipif(
+    not shutil.which("systemd-analyze") and not os.environ.get("CI"),
+    reason="systemd-analyze is not installed",
+)
+def test_systemd(job):
+    job.export("systemd", "--output", "units/")
+    service, timer = sorted((job.folder / "units").iterdir())
+    done = subprocess.run(["systemd-analyze", "verify", service, timer], capture_output=True, text=True)
+    assert (done.returncode, [line for line in done.stderr.splitlines() if "spareplan" in line]) == (0, [])
+    assert "ExecStart=systemctl restart -- api@1.service\n" in service.read_text()
+    stamps = [
+        line.partition("=")[2] for line in timer.read_text().splitlines() if line.startswith("OnCalendar")
+    ]
+    read = subprocess.run(
+        ["systemd-analyze", "calendar", *stamps], capture_output=True, text=True, check=True
+    ).stdout
+    assert all(f"Normalized form: {at:%Y-%m-%d %H:%M:%S} UTC" in read for at in job.times)
+
+
+def test_optuna(job):
+    job.export("optuna", "--output", "journal.log")
+    study = optuna.load_study(
+        study_name=NASTY, storage=JournalStorage(JournalFileBackend(str(job.folder / "journal.log")))
+    )
+    assert (study.best_params, study.best_value) == (
+        job.result["best"]["variables"],
+        job.result["best"]["metrics"]["total_cost"],
+    )
+
+
+@pytest.mark.parametrize(
+    "override",
+    ['name="a\\nb"', "app.target={systemd: a; reboot}", "app.target={kubernetes: a/deployment/$(x)}"],
+)
+def test_what_could_not_stay_text_is_refused(override):
+    assert refusal(two_tiers(), override).startswith("--set: ")
+
+
+def test_a_plan_on_a_real_server_is_planned_again_by_its_cron_and_by_a_record(spareplan, serve):
+    server = serve("--workers", 1, SPAREPLAN_TOKEN="secret")
+    remote = {"SPAREPLAN_URL": server.url, "SPAREPLAN_TOKEN": "secret"}
+    study = {
+        "name": "a/shop",
+        "horizon": "30 d",
+        "tiers": {"app": weibull(2, 1000, age="50 h")},
+        "rejuvenation": {"policy": "cheapest", "threshold": 0.99},
+    }
+    plan = spareplan.json("plan", "add", spareplan.write("s.json", study), "--cron", "* * * * *", **remote)
+
+    def feed():
+        response = server.get(plan["feed"], headers={"Authorization": ""})
+        return {event.uid.value: event.dtstart.value for event in vobject.readOne(response.text).vevent_list}
+
+    before = feed()
+    assert server.get(plan["feed"][:-5] + "x.ics").status_code == 404
+    assert (
+        server.get("/api/v1/plans", headers={"Authorization": f"Bearer {plan['feed'][-52:-4]}"}).status_code
+        == 401
+    )
+    wait_for(lambda: "cron, succeeded" in server.get(f"/api/v1/plans/{plan['id']}").text, 80, "the cron")
+    assert feed().keys() == before.keys()
+    assert (
+        "Reliability now: 1 - " in spareplan("plan", "record", "a/shop", "app", "restarted", **remote).stdout
+    )
+    first, second, *_ = before
+    assert first not in feed()
+    assert abs(feed()[second] - datetime.now(UTC) - timedelta(hours=100.25)) < timedelta(minutes=2)
+    assert spareplan("export", plan["id"][:8], "--format", "ics", **remote).stdout.count(
+        "BEGIN:VEVENT"
+    ) == len(feed())
+    assert "a/shop" in spareplan("plan", "list", **remote).stdout
+
+    gauges = {
+        s.name: s.value
+        for family in text_string_to_metric_families(server.get("/metrics").text)
+        for s in family.samples
+    }
+    assert gauges["spareplan_plan_next_restart_seconds"] == pytest.approx(100.25 * 3600, abs=120)
+    for rule in yaml.safe_load((EXAMPLES / "alerts.rules.yml").read_text())["groups"][0]["rules"]:
+        assert {word for word in rule["expr"].split() if word.startswith("spareplan")} <= gauges.keys()
+    assert spareplan.json("plan", "pause", "last", **remote)["paused"]
+    spareplan("plan", "remove", "last", **remote)
+    assert server.get(plan["feed"]).status_code == 404

@@ -1,0 +1,117 @@
+"""Changes to a living plan. Each holds the plan's row locked, so two servers never do the same one."""
+
+import copy
+import logging
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import Connection
+
+from planner.errors import InputError, NotFoundError, quote, suggest
+from planner.maintenance.cron import next_fire
+from planner.result import UNFINISHED
+from planner.study.overrides import assign
+from planner.study.source import from_mapping
+from planner.study.space import Space
+from planner.study.study import Study
+from planner.study.windows import in_utc, parse_moment, stamp
+from storage import plans
+from storage.database import Database
+from storage.plans import Plan
+from workers import intake
+from workers.standing import Standing
+
+log = logging.getLogger(__name__)
+
+KINDS = ("restarted", "failed")
+# A client's clock may be a little ahead of the database's.
+CLOCK_SLACK_SECONDS = 5
+
+
+def _fires_next(cron: str, study: Study, now: float) -> float:
+    return next_fire(cron, study.timezone, datetime.fromtimestamp(now, UTC)).timestamp()
+
+
+def add(database: Database, document: dict[str, Any], cron: str, *, assume_restarts: bool) -> int:
+    """Store a plan for a valid study document whose start is fixed, and queue its first run."""
+    study = Study.model_validate(document)
+    with database.write() as connection:
+        columns = {"name": study.name, "cron": cron, "assume_restarts": assume_restarts, "document": document}
+        number = plans.add(database, connection, next_fire_at=0, **columns)
+        plan = plans.load(database, connection, number)
+        plans.change(connection, number, next_fire_at=_fires_next(cron, study, plan.now))
+        _queue_run(database, connection, plan, "added")
+    return number
+
+
+def record(database: Database, number: int, tier: str, kind: str, at: str | None) -> None:
+    with database.write() as connection:
+        plan = plans.load(database, connection, number, lock=True)
+        standing = Standing(plan)
+        if tier not in standing.study.tiers:
+            raise InputError(
+                f"{quote(tier)} is not a tier of this plan; {suggest(tier, standing.study.tiers)}"
+            )
+        if kind not in KINDS:
+            raise InputError(f"{quote(kind)} cannot be recorded; {suggest(kind, KINDS)}")
+        try:
+            moment = in_utc(parse_moment(at), standing.study.timezone).timestamp() if at else plan.now
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        if moment > plan.now + CLOCK_SLACK_SECONDS:
+            now = stamp(datetime.fromtimestamp(plan.now, UTC))
+            raise InputError(
+                f"{quote(at)} is in the future (it is now {now}); record a restart once it has happened"
+            )
+        _settle(connection, standing)
+        plans.add_events(connection, number, [(tier, kind, min(moment, plan.now))])
+        # An entry from before the tier's last known restart only fills in history.
+        if all(moment >= then for name, _, then in standing.events if name == tier):
+            plans.change(
+                connection,
+                number,
+                overdue={name: due for name, due in standing.overdue.items() if name != tier},
+            )
+        _queue_run(database, connection, plans.load(database, connection, number), "record")
+
+
+def set_paused(database: Database, number: int, paused: bool) -> None:
+    with database.write() as connection:
+        plans.change(connection, number, paused=paused)
+
+
+def fire_due(database: Database) -> None:
+    """Plan again wherever the cron says so. However many times were missed, that is once."""
+    for number in plans.numbers(database, only_due=True):
+        with database.write() as connection:
+            try:
+                plan = plans.load(database, connection, number, lock=True)
+            except NotFoundError:
+                continue
+            if plan.paused or plan.next_fire_at > plan.now:
+                continue
+            standing = Standing(plan)
+            plans.change(connection, number, next_fire_at=_fires_next(plan.cron, standing.study, plan.now))
+            if not plan.runs or plan.runs[0].status not in UNFINISHED:
+                _settle(connection, standing)
+                _queue_run(database, connection, plans.load(database, connection, number), "cron")
+
+
+def _settle(connection: Connection, standing: Standing) -> None:
+    """Keep what the outgoing schedule says of the past, as the next one starts from now."""
+    plans.add_events(connection, standing.plan.number, standing.assumed)
+    plans.change(connection, standing.plan.number, overdue=standing.overdue)
+
+
+def _queue_run(database: Database, connection: Connection, plan: Plan, reason: str) -> None:
+    standing, document = Standing(plan), copy.deepcopy(plan.document)
+    start = max(int(plan.now), standing.study.begins.timestamp())
+    assign(document, ("start",), stamp(datetime.fromtimestamp(start, UTC)))
+    for tier in standing.study.tiers:
+        assign(document, ("tiers", tier, "age"), f"{standing.age(tier, start):.12f} h")
+    if not Space(standing.study).variables:
+        # The system is built: a requirement that it now misses must not leave it without a schedule.
+        assign(document, ("goal",), None)
+    job = intake.job_of(Study.model_validate(document), from_mapping(document, "plan.json"))
+    key = plans.add_run(database, connection, plan, job, reason)
+    log.info("Plan queued again (%s)", reason, extra={"plan": plan.id, "job": key.id})
