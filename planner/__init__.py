@@ -7,15 +7,22 @@ from planner.errors import InputError
 from planner.version import __version__
 
 if TYPE_CHECKING:
+    from planner.fitting.fit import fit_history
     from planner.loading import load_study
     from planner.result import Result
     from planner.solving import solve
     from planner.study.study import Study
 
-__all__ = ["InputError", "Result", "Study", "__version__", "load_study", "solve"]
+__all__ = ["InputError", "Result", "Study", "__version__", "fit_history", "load_study", "solve"]
 
 # Imported on first use, so that a command which needs no numerics starts quickly.
-_HOMES = {"Result": "result", "Study": "study.study", "load_study": "loading", "solve": "solving"}
+_HOMES = {
+    "fit_history": "fitting.fit",
+    "Result": "result",
+    "Study": "study.study",
+    "load_study": "loading",
+    "solve": "solving",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 
 from planner import InputError, __version__
 from planner.errors import NotFoundError
-from service.api import jobs, operations, plans
+from service.api import fits, jobs, operations, plans
 from service.api.access import Access, require_token
 from service.api.common import ERRORS
 from service.api.guard import Guard
@@ -59,7 +59,7 @@ def create_app(desk: Desk, broker: Broker) -> FastAPI:
     app.add_middleware(Guard, access=app.state.access)
     for kind in (InputError, HTTPException, RequestValidationError, OperationalError, InterfaceError):
         app.add_exception_handler(kind, _answer)
-    for module in (jobs, plans):
+    for module in (jobs, plans, fits):
         app.include_router(
             module.router, prefix="/api/v1", dependencies=[Depends(require_token)], responses=ERRORS
         )

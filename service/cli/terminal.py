@@ -17,6 +17,7 @@ from service import formatting, tables
 from service.tables import Table
 
 if TYPE_CHECKING:
+    from planner.fitting.fit import Fit
     from service.plan_desk import PlanView
 
 MOST_ROWS = 30
@@ -119,6 +120,20 @@ def print_plan(plan: "PlanView") -> None:
     print_table(tables.plan_tiers(plan))
     print_table(tables.plan_history(plan), 10)
     print_notes("Warnings", plan["warnings"], "yellow")
+
+
+def print_fit(fit: "Fit") -> None:
+    say(f"Verdict: {fit['verdict']}", "bold")
+    say(fit["meaning"])
+    print_table(tables.fits(fit))
+    print_table(tables.fit_groups(fit))
+    say("\nFor a study", "bold")
+    print(f"  unit: {fit['block']}")
+    if fit["cluster"]:
+        print(f"  server: {fit['cluster']['block']}  # add service_time")
+    print_notes("How the file was read", tables.reading(fit))
+    print_table(tables.skipped_rows(fit), MOST_ROWS)
+    print_notes("Warnings", fit["warnings"], "yellow")
 
 
 def _so_far(result: Result) -> str:

@@ -1,0 +1,1 @@
+"""From a failure history to a model."""

@@ -1,0 +1,53 @@
+"""The distributions that are fitted. A parameter is named as its block's field, with _hours for a time."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from planner.fitting.likelihood import Estimate, Lives, fit_by_search, fit_exponential
+from planner.models.gamma import GammaLife
+from planner.models.lognormal import LognormalLife
+
+
+def _lognormal(lives: Lives, weibull: Estimate) -> Estimate:
+    x = lives.log_hours[lives.failed]
+    count, centre, scatter = len(x), float(x.mean()), float(x.var())
+
+    def log_densities(median: float, sigma: float) -> float:
+        squares = (scatter + (centre - math.log(median)) ** 2) / (2 * sigma**2)
+        return -count * (centre + math.log(sigma * math.sqrt(2 * math.pi)) + squares)
+
+    start = {
+        "median_hours": weibull.parameters["scale_hours"][0],
+        "sigma": 1.3 / weibull.parameters["shape"][0],
+    }
+    return fit_by_search(lives, LognormalLife, log_densities, start)
+
+
+def _gamma(lives: Lives, weibull: Estimate) -> Estimate:
+    count, log_sum, total = (
+        lives.failures,
+        float(lives.log_hours @ lives.failed),
+        float(np.dot(lives.hours, lives.failed)),
+    )
+
+    def log_densities(shape: float, scale: float) -> float:
+        return (shape - 1) * log_sum - total / scale - count * (shape * math.log(scale) + math.lgamma(shape))
+
+    shape = weibull.parameters["shape"][0] ** 1.6
+    return fit_by_search(
+        lives,
+        GammaLife,
+        log_densities,
+        {"shape": shape, "scale_hours": weibull.parameters["scale_hours"][0] / shape},
+    )
+
+
+#: Each takes the Weibull fit too, to start from.
+FAMILIES: dict[str, Callable[[Lives, Estimate], Estimate]] = {
+    "exponential": lambda lives, _: fit_exponential(lives),
+    "weibull": lambda _, weibull: weibull,
+    "lognormal": _lognormal,
+    "gamma": _gamma,
+}

@@ -1,0 +1,50 @@
+"""How to read a history. Each field is a flag of `spareplan fit`, a query parameter and a keyword argument."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from planner.errors import InputError, quote
+from planner.study.fields import OneOrMany
+
+Many = Annotated[list[str], OneOrMany]
+
+
+class FitOptions(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    duration: str | None = Field(None, description="The column of each life's length.")
+    unit: str | None = Field(None, description="The unit of bare durations, such as h or d.")
+    failed: Many = Field([], description='COL=VALUE for the lives that ended in failure, or "all".')
+    planned: Many = Field(
+        [], description='A window such as "Sun 02:00-04:00": lives that end in it are planned restarts.'
+    )
+    where: Many = Field([], description="COL=VALUE: use only these rows.")
+    by: str | None = Field(None, description="A column: fit each of its groups too.")
+    start: str | None = Field(None, description="The column of each life's start.")
+    end: str | None = Field(None, description="The column of each life's end.")
+    entry: str | None = Field(None, description="The column of the age at which watching began.")
+    time: str | None = Field(None, description="In a log of events, the column of times.")
+    server: str | None = Field(None, description="In a log of events, the column of servers.")
+    since: str | None = Field(None, description="When observation began.")
+    until: str | None = Field(
+        None, description='When observation ended, or "last" for the last time in the file.'
+    )
+    busy: str | None = Field(None, description="For a cluster: the column of busy time at the row's end.")
+    busy_start: str | None = Field(
+        None, description="For a cluster: the column of busy time at the row's start."
+    )
+    rate: str | None = Field(None, description="For a cluster: the column of the server's own request rate.")
+    rate_unit: str | None = Field(None, description="The time that a bare rate is per, such as s.")
+    dates: str | None = Field(None, description="dmy or mdy, for dates like 03/04/2026.")
+    decimal: str | None = Field(None, description="comma or point, for numbers like 1,234.")
+    timezone: str = Field("UTC", description="The zone of times that have no offset.")
+    encoding: str | None = Field(None, description="The file's encoding, if it is guessed wrongly.")
+    sheet: str | None = Field(None, description="The workbook's sheet.")
+
+
+def pair(flag: str, text: str) -> tuple[str, str]:
+    column, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--{flag} {quote(text)} is not COL=VALUE; write one like --{flag} outcome=crashed")
+    return column.strip(), value.strip()

@@ -1,0 +1,1 @@
+"""Charts, drawn with matplotlib and kept as SVG or saved as files."""
