@@ -44,7 +44,7 @@ def blank_result(space: Space, state: SearchState) -> Result:
             "space": space.float_size,
             "evaluated": state.evaluated,
             "proven_optimal": False,
-            "planned": planned_designs(space, state.strategy),
+            "planned": planned_designs(space, state),
             "failed": state.failed,
             "tier_options": state.tier_options,
             "seed": study.search.seed,

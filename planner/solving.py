@@ -7,6 +7,7 @@ from planner.conclusion import conclude
 from planner.loading import started
 from planner.result import Result
 from planner.search.rounds import first_state, next_round
+from planner.search.tier_options import answer
 from planner.search.trial import Point, try_design
 from planner.study.space import Genes, Space
 from planner.study.study import Study
@@ -28,6 +29,7 @@ def solve(study: Study) -> Result:
     """Find the best design of a study from `load_study`. The result is a dict, the same as `--json` prints."""
     space, archive = Space(started(study)), _Memory()
     state = first_state(space)
-    while designs := next_round(space, state, archive):
+    while (designs := next_round(space, state, archive)) or state.requests:
+        archive.outputs += [answer(space, request) for request in state.requests]
         archive.points |= {genes: try_design(space, genes).point for genes in designs}
     return conclude(space, state)

@@ -112,7 +112,7 @@ def certainty(space: Space, state: SearchState, leader: Evaluation) -> tuple[boo
             f"Not proven: the best of the {tried} that were tried. A larger search.budget tries more.",
         )
     if state.failed:
-        return False, f"Not proven: {state.failed:,} of the {tried} could not be evaluated."
+        return False, f"Not proven: {state.failed:,} designs or options could not be evaluated."
     if _noise_could_decide(space, state):
         return False, "Not proven: every design was covered, but simulation noise could change the outcome."
     how = f"all {tried} that make sense were evaluated"

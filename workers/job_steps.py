@@ -10,7 +10,8 @@ from planner.conclusion import blank_result, conclude
 from planner.portrait import Portrait
 from planner.result import Design
 from planner.search.rounds import next_round
-from planner.search.state import SearchState
+from planner.search.state import SearchState, TierOptions
+from planner.search.tier_options import answer
 from planner.search.trial import try_design
 from planner.study.goal import complement_of
 from planner.study.space import Genes, Space
@@ -44,9 +45,10 @@ def propose(database: Database, step: Step) -> Commit:
     state = SearchState.model_validate(progress.state)
     proposed = next_round(space, state, designs.StoredArchive(database, step.job.number))
     leader = _leader(database, step.job, space, layout, state)
-    result = blank_result(space, state) if proposed else conclude(space, state)
+    result = blank_result(space, state) if proposed or state.requests else conclude(space, state)
     portrait = asdict(Portrait.of(space, state.front[0].genes)) if result["best"] else None
     works = _batches(space, proposed, progress)
+    works += [{"position": position, "options": request} for position, request in enumerate(state.requests)]
 
     def commit() -> int:
         with steps.finish(database, step) as finish:
@@ -72,12 +74,16 @@ def evaluate(database: Database, step: Step) -> Commit:
     """Compute one batch. The last batch of a round to finish makes the next propose step."""
     space, layout = _opened(database, step.job)
     began = time.perf_counter()
-    trials = [try_design(space, tuple(genes)) for genes in step.work["designs"]]
+    trials = [try_design(space, tuple(genes)) for genes in step.work.get("designs", ())]
     seconds = time.perf_counter() - began
+    table = answer(space, TierOptions(*step.work["options"])) if "options" in step.work else None
 
     def commit() -> int:
         with steps.finish(database, step, evaluated=len(trials), seconds=seconds) as finish:
-            designs.store(finish.connection, finish.job, layout, step.work["first"], trials)
+            if table:
+                designs.store_table(finish.connection, finish.job, step.work["position"], table)
+            else:
+                designs.store(finish.connection, finish.job, layout, step.work["first"], trials)
             return 0 if finish.still_open else finish.add_steps("propose", [None])
 
     return commit

@@ -226,10 +226,8 @@ class Cells:
         with warnings.catch_warnings(action="error"):
             try:
                 # It also fills what is missing from a default, so two defaults must give one answer.
-                first, second = (
-                    parser.parse(text, datetime(2000 + 4 * n, 1 + 2 * n, 1 + n), tzinfos=zones)
-                    for n in (0, 1)
-                )
+                defaults = [datetime.fromisoformat(day) for day in ("2000-01-01", "2004-03-02")]
+                first, second = (parser.parse(text, default=day, tzinfos=zones) for day in defaults)
             except (Warning, ArithmeticError):
                 raise ValueError(text) from None
         if first != second:

@@ -130,6 +130,11 @@ class Block(Priced):
             total = total.plus(child.block.footprint(horizon), child.copies)
         return total
 
+    def hazard_by_counts(self, counts: Array, context: Context) -> Array | None:
+        """A short cut for the exact search, if the model has one: the cumulative hazard at the horizon for
+        each row of counts of its children, or NaN where they make no sense."""
+        return None
+
     def expected_outages(self, context: Context, stretches: Array, age: float) -> float:
         return renewal.expected_outages(self.lifetime(context), stretches, age, context.horizon)
 

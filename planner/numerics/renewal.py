@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 
 from planner.numerics import convolution
 from planner.numerics.arrays import Array, safe_log
-from planner.numerics.lifetime import Lifetime
+from planner.numerics.lifetime import ConstantRate, Lifetime
 from planner.numerics.piecewise import DEGREE, MOST_PANELS, TO_CHEBYSHEV, Piecewise, panel_errors, panel_nodes
 from planner.numerics.roots import crossing
 
@@ -33,6 +33,8 @@ def expected_outages(life: Lifetime, stretches: Array, age: float, horizon: floa
 
 
 def renewals(life: Lifetime, hours: Array, horizon: float) -> Array:
+    if isinstance(life, ConstantRate):
+        return life.cumulative_hazard(hours)
     failure = life.failure(hours)
     if failure.max(initial=0.0) < NEGLIGIBLE:
         return failure
@@ -41,7 +43,8 @@ def renewals(life: Lifetime, hours: Array, horizon: float) -> Array:
 
 def renewal_error(life: Lifetime, horizon: float) -> float:
     """The relative error that the solver had to leave, so far as it has gone."""
-    return _solver(life, horizon).error if life.hazard_at(horizon) >= NEGLIGIBLE else 0.0
+    exact = isinstance(life, ConstantRate) or life.hazard_at(horizon) < NEGLIGIBLE
+    return 0.0 if exact else _solver(life, horizon).error
 
 
 @lru_cache(maxsize=2048)

@@ -1,6 +1,7 @@
 """The `optuna` strategy: spells of sampling, each closed by a local search, until the budget is spent."""
 
 from planner.search import exhaustive, local
+from planner.search.seeding import seeds
 from planner.search.state import Archive, SearchState
 from planner.study.space import Genes, Space
 
@@ -19,7 +20,7 @@ def propose(space: Space, state: SearchState, archive: Archive) -> list[Genes] |
         state.recent = (state.recent + latest)[-RECENT:]
     if state.phase == "start":
         state.phase, state.sample_until = "sample", max(1, round(budget * SAMPLED_SHARE))
-        return [space.at(position) for position in (0.5, 0, 1)]
+        return [*(space.at(position) for position in (0.5, 0, 1)), *seeds(space)]
     if state.phase == "sweep":
         return exhaustive.propose(space, state, archive)
     if state.phase == "sample":

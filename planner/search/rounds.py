@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from planner.search import exhaustive, guided
+from planner.search import exact, exhaustive, guided
 from planner.search.state import Archive, SearchState
 from planner.search.strategies import choose_strategy
 from planner.search.trial import FAILED
@@ -10,6 +10,7 @@ from planner.study.space import Genes, Space
 
 _STRATEGIES: dict[str, Callable[[Space, SearchState, Archive], list[Genes] | None]] = {
     "exhaustive": exhaustive.propose,
+    "exact": exact.propose,
     "optuna": guided.propose,
 }
 
@@ -18,14 +19,20 @@ def first_state(space: Space) -> SearchState:
     return SearchState(strategy=choose_strategy(space), notes=list(space.study._reading_warnings))
 
 
-def planned_designs(space: Space, strategy: str) -> int:
+def planned_designs(space: Space, state: SearchState) -> int:
     """The most designs that the search will evaluate."""
     budget = space.study.search.budget
-    return space.size or 1 if strategy == "exhaustive" else min(budget, space.size or budget)
+    if state.strategy == "exact" and not exact.lists_designs(space):
+        return max(state.evaluated, 1)
+    return space.size or 1 if state.strategy == "exhaustive" else min(budget, space.size or budget)
 
 
 def next_round(space: Space, state: SearchState, archive: Archive) -> list[Genes]:
-    """Take in the last round and return the new designs to evaluate; none when the search is over."""
+    """Take in the last round and return the new designs to evaluate.
+
+    The round may instead be of `state.requests`. With neither, the search is over.
+    """
+    state.requests = []
     points = list(archive.find(state.asked).values())
     state.absorb(space, points)
     state.failed += sum(point.violation >= FAILED for point in points[len(points) - state.pending :])
@@ -34,11 +41,12 @@ def next_round(space: Space, state: SearchState, archive: Archive) -> list[Genes
         sensible = [genes for genes in dict.fromkeys(proposed) if space.makes_sense(genes)]
         known = archive.find(sensible)
         new = [genes for genes in sensible if genes not in known]
-        new = new[: planned_designs(space, state.strategy) - state.evaluated]
+        if state.strategy == "optuna":
+            new = new[: space.study.search.budget - state.evaluated]
         state.asked, state.pending = [*known, *new], len(new)
         state.evaluated += len(new)
         state.idle_rounds = 0 if new else state.idle_rounds + 1
-        if new:
+        if new or state.requests:
             return new
     state.asked, state.pending = [], 0
     return []

@@ -58,6 +58,7 @@ class SearchState(BaseModel):
     covered: bool = False
     #: How far an enumeration has come.
     cursor: int = 0
+    requests: list[TierOptions] = []
     tier_options: int = 0
     notes: list[str] = []
 

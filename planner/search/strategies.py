@@ -3,8 +3,14 @@
 from collections.abc import Iterator
 
 from planner import limits
+from planner.search.exact import lists_designs
+from planner.search.separation import Separation, obstacle
+from planner.search.tier_options import seconds_for
 from planner.study.open_values import Mistake
 from planner.study.space import Space
+
+#: `auto` leaves a study to Optuna if its tiers' options would take over an hour.
+EXACT_SECONDS = 3600
 
 
 def choose_strategy(space: Space) -> str:
@@ -13,11 +19,20 @@ def choose_strategy(space: Space) -> str:
         return "exhaustive"
     if settings.strategy != "auto":
         return settings.strategy
+    if obstacle(space) is None:
+        separation = Separation.of(space.study)
+        if (
+            lists_designs(space)
+            or sum(seconds_for(space, separation, name) for name in space.tier_roots) < EXACT_SECONDS
+        ):
+            return "exact"
     return "exhaustive" if space.size is not None and space.size <= settings.budget else "optuna"
 
 
 def strategy_mistakes(space: Space) -> Iterator[Mistake]:
     settings, path = space.study.search, ("search", "strategy")
+    if settings.strategy == "exact" and space.variables and (reason := obstacle(space)):
+        yield path, f"exact needs a study that separates by tier, but {reason}, or use auto"
     if settings.strategy != "exhaustive":
         return
     if space.size is None:

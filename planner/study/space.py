@@ -149,6 +149,7 @@ class Space:
         self.size = count(self.roots)
         self.float_size = None if self.size is None else float(min(self.size, 10**308))
         self.tier = lru_cache(maxsize=4096)(self._tier)
+        self.at = lru_cache(maxsize=16)(self._at)
 
     def _compile(self, node: Any, path: Path, siblings: list[Variable]) -> Builder | None:
         """Collect the variables under `node`, and return what closes it, or None if it is closed."""
@@ -207,7 +208,7 @@ class Space:
     def changed(self, genes: Genes, changes: dict[int, float]) -> Genes:
         return self.settled([changes.get(index, gene) for index, gene in enumerate(genes)])
 
-    def at(self, position: float) -> Genes:
+    def _at(self, position: float) -> Genes:
         return self.settled([variable.gene_at(position) for variable in self.variables])
 
     def draw(self, rng: random.Random) -> Genes:

@@ -1,0 +1,117 @@
+"""The search, and how work grows with the size of a study."""
+
+import time
+import tracemalloc
+
+from sqlalchemy import make_url
+
+from benchmarks.timing import clear_caches, command, shown, timed
+from planner import load_study
+from planner.search.trial import try_design
+from planner.study.source import from_bytes
+from planner.study.space import Space
+from storage import jobs, steps
+from storage.database import Database
+from tests.studies import EXAMPLES, START, alone, metrics, spares, two_tiers, weibull
+from workers import intake
+from workers.job_steps import STEPS
+
+SPARES = EXAMPLES / "spares.yaml"
+
+
+def one_design():
+    space = Space(load_study(SPARES, [f"start={START}"]))
+    designs = [(2, 3, 0.98 + step / 20_000) for step in range(300)]
+    try_design(space, designs[0])
+    began = time.perf_counter()
+    assert not any(try_design(space, genes).error for genes in designs)
+    yield (
+        "One design of two tiers over a year, tiers cached",
+        shown((time.perf_counter() - began) / len(designs)),
+        "under 2 ms",
+    )
+
+
+def seeds():
+    costs = [metrics(SPARES, f"search.seed={seed}")["total_cost"] for seed in range(10)]
+    found = (
+        f"the worst is {max(costs):,.0f}; {sum(cost < 16_650 for cost in costs)} of 10 find the dip to 16,600"
+    )
+    yield "The spares example on 10 seeds", found, "16,950 on each"
+
+
+def cheapest():
+    study = two_tiers(horizon="1 year", rejuvenation={"policy": "cheapest", "threshold": 0.99})
+    study["tiers"] |= {
+        f"t{cost}": spares(weibull(shape, 7000), 1, 0.5, restart_cost=cost)
+        for shape, cost in ((1.4, 250), (1.5, 600))
+    }
+    seconds, found = timed(lambda: metrics(study), 1)
+    yield (
+        "The cheapest schedule of four tiers over a year",
+        f"{shown(seconds)} for {found['restarts']} restarts",
+        "a few seconds",
+    )
+
+
+def sizes():
+    def system(tiers, years):
+        blocks = {f"t{n}": spares(weibull(1.5 + n / 100, 6000), 1, 0.5) for n in range(tiers)}
+        return {
+            "horizon": f"{years} years",
+            "tiers": blocks,
+            "rejuvenation": {"policy": "whole-system", "threshold": 0.99},
+        }
+
+    def cost(study):
+        seconds = timed(lambda: metrics(study), 2)[0]
+        clear_caches()
+        tracemalloc.start()
+        metrics(study)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return seconds, peak
+
+    pairs = {
+        "Spares, 5 to 50": [alone(spares(weibull(1.2, 6000), count, 0.625), 8760) for count in (5, 50)],
+        "Tiers, 3 to 30": [system(tiers, 1) for tiers in (3, 30)],
+        "Horizon, 10 to 100 years": [system(3, years) for years in (10, 100)],
+    }
+    for name, studies in pairs.items():
+        (small, small_peak), (large, large_peak) = map(cost, studies)
+        yield (
+            name,
+            f"{large / small:.2g} times the time, {large_peak / small_peak:.2g} times the memory",
+            "10 times at most",
+        )
+
+
+def rounds():
+    with command() as spareplan:
+        database = Database(make_url(f"sqlite:///{spareplan.folder}/rounds.db"))
+        job = jobs.create(
+            database, intake.prepare(from_bytes(SPARES.read_bytes(), "s.yaml"), ["search.budget=60000"])
+        )
+        proposals, commits, done = [], [], 0
+        while done < 21_000:
+            began = time.perf_counter()
+            step = steps.claim(database, 60)
+            claimed = time.perf_counter()
+            commit = STEPS[step.kind](database, step)
+            computed = time.perf_counter()
+            commit()
+            commits.append(time.perf_counter() - computed + claimed - began)
+            if step.kind == "propose":
+                done = jobs.result(database, job)["search"]["evaluated"]
+                proposals.append((done, time.perf_counter() - began))
+        database.close()
+    near = [[seconds for done, seconds in proposals if abs(done - mark) < 500] for mark in (2000, 20_000)]
+    yield (
+        "Proposing a round, at design 2,000 and 20,000",
+        " and ".join(shown(sum(each) / len(each)) for each in near),
+        "the same",
+    )
+    yield "Claiming and storing one step, on SQLite", shown(sum(commits) / len(commits)), ""
+
+
+CASES = [one_design, seeds, cheapest, sizes, rounds]

@@ -1,0 +1,148 @@
+"""The command and the server, as real processes."""
+
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from datetime import datetime
+
+import numpy as np
+from sqlalchemy import text
+
+from benchmarks.timing import command, shown, timed
+from storage.database import Database
+from storage.tables import designs, metrics
+from tests.processes import wait_for
+from tests.servers import Server
+from tests.studies import EXAMPLES, alone, exponential, spares, two_tiers, weibull
+
+
+def start_up():
+    with command() as spareplan:
+        yield "`--help`", shown(timed(lambda: spareplan("--help"))[0]), "under 0.3 s"
+        study = spareplan.write(
+            "s.json", two_tiers(rejuvenation={"policy": "weakest-tier", "threshold": 0.99})
+        )
+        yield (
+            "`run` of a small study, on a new database",
+            shown(timed(lambda: spareplan("run", study), 1)[0]),
+            "under 2 s",
+        )
+
+
+def examples():
+    with command() as spareplan:
+        for name, target in (("spares", 20), ("checkout", 60)):
+            seconds = timed(lambda name=name: spareplan("run", EXAMPLES / f"{name}.yaml", "--workers", 2), 1)[
+                0
+            ]
+            yield f"The {name} example on two workers", shown(seconds), f"under {target} s"
+
+
+def workers():
+    block = spares(weibull({"from": 1, "to": 3, "step": 0.005}, 900), 12, 0.5)
+    study = alone(block, 3000, goal={"maximize": "reliability"}, search={"strategy": "exhaustive"})
+    with command() as spareplan:
+        name = spareplan.write("s.json", study)
+        one, two = (
+            timed(lambda count=count: spareplan("run", name, "--workers", count), 1)[0] for count in (1, 2)
+        )
+    yield (
+        "401 dear designs, 2 workers against 1",
+        f"{shown(two)} against {shown(one)}: {one / two:.3g} times",
+        "1.7 times",
+    )
+
+
+def load():
+    with command() as spareplan, closing(Server(spareplan, "--workers", 2)) as server:
+
+        def submit(number):
+            began = time.perf_counter()
+            server.submit(alone(exponential(100 + number), 24))
+            return time.perf_counter() - began
+
+        began = time.perf_counter()
+        with ThreadPoolExecutor(20) as clients:
+            latencies = list(clients.map(submit, range(500)))
+        wait_for(lambda: server.get("/api/v1/jobs?status=succeeded&limit=1").json()["total"] == 500, 300)
+        seconds = time.perf_counter() - began
+        listed = server.get("/api/v1/jobs?limit=500").json()["jobs"]
+    waits = [
+        (datetime.fromisoformat(job["finished_at"]) - datetime.fromisoformat(job["created_at"])).seconds
+        for job in listed
+    ]
+    median, worst = np.percentile(latencies, [50, 99])
+    found = f"all succeeded, {500 / seconds:.0f} a second. "
+    found += f"Submitting: median {shown(median)}, 99th percentile {shown(worst)}"
+    yield (
+        "500 small jobs from 20 clients, SQLite",
+        f"{found}. To the result: median {np.median(waits):.0f} s",
+        "none lost or refused",
+    )
+
+
+def query():
+    with command() as spareplan, closing(Server(spareplan, "--workers", 1)) as server:
+        ids = [server.submit((EXAMPLES / "spares.yaml").read_text(), "search.budget=100") for _ in range(10)]
+        assert all(server.finished(job)["search"]["evaluated"] >= 90 for job in ids)
+        # Each job's real designs are copied until it has 100,000.
+        with (
+            closing(Database(f"sqlite:///{spareplan.folder}/home/spareplan.db")) as database,
+            database.write() as connection,
+        ):
+            for table, number in ((designs, "number"), (metrics, "design")):
+                changed = {
+                    number: f"{number} + 100 * n",
+                    "key": "key || n",
+                    "total_cost": "total_cost + n * 7919 % 1000",
+                }
+                columns = ", ".join(changed.get(column.name, column.name) for column in table.c)
+                series = (
+                    "WITH RECURSIVE copies(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM copies WHERE n < 1080)"
+                )
+                connection.execute(
+                    text(
+                        f"{series} INSERT INTO {table.name} SELECT {columns} FROM {table.name}, copies ORDER BY 1, 2, 3"
+                    )
+                )
+        size = server.get(f"/api/v1/jobs/{ids[4]}/designs?limit=1").json()["total"]
+        for where, sort in (
+            ("expected_outages <= 0.1", "total_cost"),
+            ("app.spares >= 2", "-db.reliability"),
+        ):
+            params = {"where": where, "sort": sort}
+            seconds = timed(
+                lambda params=params: server.get(
+                    f"/api/v1/jobs/{ids[4]}/designs", params=params
+                ).raise_for_status(),
+                3,
+            )[0]
+            yield (
+                f"A page of {size:,} designs among ten times as many, where `{where}` by `{sort}`",
+                shown(seconds),
+                "under 200 ms",
+            )
+
+
+def large_history():
+    rng = np.random.default_rng(0)
+    lasted, stop = 100 * rng.weibull(1.8, 10**6), rng.uniform(0, 250, 10**6)
+    with command() as spareplan:
+        with (spareplan.folder / "h.csv").open("w") as file:
+            file.write("server,hours,failed\n")
+            file.writelines(
+                f"web-{n % 999},{min(a, b):.6f},{int(a < b)}\n"
+                for n, (a, b) in enumerate(zip(lasted, stop, strict=True))
+            )
+        began = time.perf_counter()
+        _, status, usage = os.wait4(spareplan.start("fit", "h.csv", "--json").pid, 0)
+        assert status == 0
+        yield (
+            "`fit` of a million rows",
+            f"{shown(time.perf_counter() - began)}, {usage.ru_maxrss / 1024:.0f} MB",
+            "under 10 s and 1 GB",
+        )
+
+
+CASES = [start_up, examples, workers, load, query, large_history]

@@ -1,0 +1,144 @@
+import random
+
+import numpy as np
+import pytest
+
+from tests.fyffe import fyffe
+from tests.studies import (
+    EXAMPLES,
+    START,
+    answer,
+    exponential,
+    near,
+    parallel,
+    refusal,
+    solved,
+    spares,
+    weibull,
+)
+
+
+@pytest.mark.parametrize(("weight", "reliability"), [(191, 0.9868110158728508), (159, 0.9545648138735089)])
+def test_the_standard_allocation_problem(weight, reliability):
+    result = solved(fyffe(weight))
+    assert result["best"]["metrics"]["reliability"] == near(reliability, 1e-12)
+    assert (result["search"]["strategy"], result["search"]["proven_optimal"]) == ("exact", True)
+
+
+def test_a_huge_space_with_no_feasible_design():
+    result = solved(fyffe(20))
+    assert (result["status"], result["closest"]["misses"][0]["metric"]) == ("infeasible", "uses.weight")
+
+
+def random_study(seed):
+    rng = random.Random(seed)
+
+    def unit(**more):
+        return weibull(
+            rng.choice([1, 2]),
+            rng.choice([150, 400]),
+            cost=rng.uniform(1, 9),
+            uses={"watts": rng.randint(1, 5)},
+            **more,
+        )
+
+    def tier():
+        blocks = [
+            parallel(
+                rng.choice([1, 1, 2]), a=unit(count={"from": 0, "to": 2}), b=unit(count={"choose": [0, 2]})
+            ),
+            spares(unit(), {"from": 0, "to": 2}, 1),
+            {"choose": [unit(), unit(), exponential(900, cost=11.5)]},
+        ]
+        periods = {"choose": ["30 h", "100 h"]} if policy == "interval" else None
+        return rng.choice(blocks) | {
+            "restore_time": "9 h",
+            "restart_cost": rng.uniform(0, 2),
+            "restart_every": periods,
+        }
+
+    policy = rng.choice(["none", "none", "interval"])
+    aims = [
+        ("minimize", "total_cost"),
+        ("maximize", "reliability"),
+        ("minimize", "build_cost"),
+        ("maximize", "availability"),
+    ]
+    aims += [
+        ("minimize", "expected_outages"),
+        ("maximize", "a.mttf_hours"),
+        ("maximize", "total_cost"),
+        ("minimize", "uses.watts"),
+    ]
+    goal = {"minimize": [], "maximize": []}
+    for verb, metric in {
+        metric: (verb, metric) for verb, metric in rng.sample(aims, rng.choice([1, 1, 2]))
+    }.values():
+        goal[verb].append(metric)
+    rules = [
+        "build_cost <= 28",
+        "uses.watts <= 14",
+        "reliability >= 0.6",
+        "reliability >= 0.3",
+        "b.units <= 2",
+        "units >= 4",
+    ]
+    rules += ["downtime_hours <= 4 h", "a.reliability >= 0.8", "total_cost <= 45"]
+    tiers = {name: tier() for name in ("ab" if policy == "interval" else "abc")} | {
+        "z": exponential(1e4, restore_time="1 h", uses={"watts": 1})
+    }
+    costs = {"outage_cost": rng.choice([0, 20]), "downtime_cost": rng.choice([0, "2/h"])}
+    return {
+        "horizon": "100 h",
+        "tiers": tiers,
+        "rejuvenation": {"policy": policy},
+        "goal": goal | {"require": rng.sample(rules, rng.randint(0, 3))},
+        **costs,
+    }
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_exact_equals_exhaustive(seed):
+    study = random_study(seed)
+    names = study["goal"]["minimize"] + study["goal"]["maximize"]
+    results = [solved(study, f"search.strategy={strategy}") for strategy in ("exact", "exhaustive")]
+    assert results[0]["status"] == results[1]["status"] != "failed"
+    if results[0]["best"]:
+        exact, exhaustive = (
+            np.array(
+                [[entry["metrics"][name] for name in names] for entry in result["pareto"] or [result["best"]]]
+            )
+            for result in results
+        )
+        assert exact == near(exhaustive, 1e-11)
+        assert results[0]["search"]["proven_optimal"]
+
+
+def test_dear_options_go_to_the_workers_with_the_same_result(spareplan):
+    tiers = {
+        name: spares(weibull(shape, 900, cost=3), {"from": 0, "to": 12}, 0.5)
+        for name, shape in (("a", 1.5), ("b", 2))
+    }
+    study = {
+        "name": "s",
+        "horizon": "1000 h",
+        "start": START,
+        "tiers": tiers,
+        "outage_cost": 500,
+        "goal": {"minimize": "total_cost"},
+    }
+    result = spareplan.json("run", spareplan.write("s.json", study), "--workers", 2)
+    assert answer(result) == answer(solved(study))
+    assert result["search"]["tier_options"] == 26
+
+
+@pytest.mark.parametrize(
+    ("overrides", "reason"),
+    [
+        ([], "rejuvenation.threshold is real"),
+        (["rejuvenation.threshold=0.99"], "couples the tiers"),
+        (["rejuvenation=null", "goal={maximize: mttf_hours}"], "neither adds nor multiplies"),
+    ],
+)
+def test_where_exact_does_not_apply_it_says_why(overrides, reason):
+    assert reason in refusal(EXAMPLES / "spares.yaml", "search.strategy=exact", *overrides)
