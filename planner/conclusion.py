@@ -4,6 +4,7 @@ from datetime import timedelta
 
 from planner import caveats, uncertainty
 from planner.evaluation import Evaluation
+from planner.explanation import explain
 from planner.result import Closest, Design, Miss, Restart, Result
 from planner.search.rounds import planned_designs
 from planner.search.state import SearchState
@@ -55,6 +56,7 @@ def blank_result(space: Space, state: SearchState) -> Result:
         "threshold": None,
         "schedule": [],
         "schedule_summary": "",
+        "explanation": None,
         "details": {},
         "assumptions": [],
         "warnings": list(state.notes),
@@ -94,6 +96,7 @@ def conclude(space: Space, state: SearchState) -> Result:
     settings = evaluation.design.rejuvenation
     result["policy"], result["threshold"] = settings.policy, settings.threshold
     result["schedule"], result["schedule_summary"] = _dated(evaluation), _summary(evaluation)
+    result["explanation"] = explain(space, genes, evaluation, leader["metrics"])
     for name, tier in evaluation.design.tiers.items():
         blocks = tier.block.descendants(name)
         result["details"] |= {

@@ -128,14 +128,20 @@ def mean_life(lives: tuple[Lifetime, ...]) -> tuple[float | None, float]:
 class Evaluation:
     """Each part is worked out when it is first asked for."""
 
-    def __init__(self, design: Study, replicate: int | None = None) -> None:
+    def __init__(
+        self, design: Study, replicate: int | None = None, beside: "Evaluation | None" = None
+    ) -> None:
+        """Tiers that fare just as in `beside` are not worked out again."""
         self.design = design
         self.context = design.context(replicate)
         self.schedule: Schedule = plan(design, self.context)
-        self.tiers = {
-            name: TierOutcome(tier, design, self.context, self.schedule.stretches(name))
-            for name, tier in design.tiers.items()
-        }
+        self.tiers: dict[str, TierOutcome] = {}
+        for name, tier in design.tiers.items():
+            known, stretches = beside and beside.tiers[name], self.schedule.stretches(name)
+            if known and known.tier is tier and known.stretches.tobytes() == stretches.tobytes():
+                self.tiers[name] = known
+            else:
+                self.tiers[name] = TierOutcome(tier, design, self.context, stretches)
 
     def metrics(self, names: Iterable[str] | None = None) -> Values:
         """Every metric, or at least those in `names`."""
@@ -155,7 +161,7 @@ class Evaluation:
             )
         for name, outcome in self.tiers.items():
             if kinds is None or name in kinds:
-                found = tier_metrics(outcome, kinds and kinds[name])
+                found = tier_metrics(outcome, self.design, kinds and kinds[name])
                 found |= {
                     f"uses.{resource}": outcome.footprint.uses.get(resource, 0.0) for resource in resources
                 }
@@ -172,8 +178,8 @@ class Evaluation:
         return mean_life(tuple(outcome.life for name, outcome in self.tiers.items() if tier in ("", name)))[1]
 
 
-def tier_metrics(outcome: TierOutcome, kinds: Collection[str] | None) -> Values:
-    values = combined([outcome], outcome.design, kinds)
+def tier_metrics(outcome: TierOutcome, design: Study, kinds: Collection[str] | None) -> Values:
+    values = combined([outcome], design, kinds)
     block = outcome.tier.block
     if block.metric_names and (kinds is None or any(name in kinds for name in block.metric_names)):
         values |= block.metrics(outcome.context, float(outcome.ages.max()))

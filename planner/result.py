@@ -55,6 +55,46 @@ class GoalSummary(TypedDict):
     require: list[str]
 
 
+class Effect(TypedDict):
+    """Changes against the best design, and the requirements that would then be missed."""
+
+    objective: float | None
+    total_cost: float | None
+    unreliability: float | None
+    misses: list[str]
+
+
+class Step(Effect):
+    variable: str
+    value: str | bool | int | float
+
+
+class Sensitivity(TypedDict):
+    """With an input 20% lower and 20% higher; None where the design would then make no sense."""
+
+    input: str
+    lower: Effect | None
+    higher: Effect | None
+
+
+class Binding(TypedDict):
+    requirement: str
+    metric: str
+    binds: bool
+
+
+class Explanation(TypedDict):
+    #: Tier -> its share of "outages" and of "cost".
+    shares: dict[str, dict[str, float | None]]
+    steps: list[Step]
+    requirements: list[Binding]
+    without_rejuvenation: dict[str, float | None] | None
+    #: Largest first.
+    sensitivities: list[Sensitivity]
+    #: Steps and inputs that were too many or too dear to try.
+    left_out: int
+
+
 class Result(TypedDict):
     id: str | None
     name: str
@@ -80,6 +120,7 @@ class Result(TypedDict):
     schedule: list[Restart]
     #: The schedule in a sentence.
     schedule_summary: str
+    explanation: Explanation | None
     details: dict[str, dict[str, Any]]
     assumptions: list[str]
     warnings: list[str]

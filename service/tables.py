@@ -84,21 +84,22 @@ def cost_and_risk(result: Result, design: Design) -> Table:
     return Table(f"Cost and risk over {format_time(result['horizon_hours'] or 0)}", (), rows)
 
 
-def tier_names(design: Design) -> list[str]:
-    return [
-        name.removesuffix(".build_cost")
-        for name in design["metrics"]
-        if kind_of(name) == "build_cost" and "." in name
-    ]
-
-
-def by_tier(design: Design) -> Table:
-    names = tier_names(design)
+def by_tier(result: Result) -> Table:
+    metrics, shares = (
+        result["best"]["metrics"] if result["best"] else {},
+        result["explanation"]["shares"] if result["explanation"] else {},
+    )
     rows = [
-        (tier, *(formatting.metric(f"{tier}.{name}", design["metrics"]) for name in _BY_TIER))
-        for tier in names
+        (
+            tier,
+            *(formatting.metric(f"{tier}.{name}", metrics) for name in _BY_TIER),
+            *(NONE if share[name] is None else f"{share[name]:.0%}" for name in ("cost", "outages")),
+        )
+        for tier, share in shares.items()
     ]
-    return Table("By tier", ("Tier", *_BY_TIER.values()), rows if len(names) > 1 else [])
+    return Table(
+        "By tier", ("Tier", *_BY_TIER.values(), "Of cost", "Of outages"), rows if len(rows) > 1 else []
+    )
 
 
 def misses(closest: Closest) -> Table:
@@ -148,8 +149,9 @@ def schedule(result: Result) -> Table:
     return Table("Schedule", ("When", "Restart", "After", "Reliability", "Rises to"), rows, words=2)
 
 
-def designs(result: Result, found: "Sequence[StoredDesign]", also: Sequence[str] = ()) -> Table:
-    """The headings are the fields' own names, by which designs can be sorted."""
+def designs(result: Result, found: "Sequence[StoredDesign]", terms: Sequence[str] = ()) -> Table:
+    """The headings are the fields' own names. The fields in `terms`, conditions or sort keys, are among them."""
+    also = [re.split("[<>=!≤≥]", term)[0].strip().lstrip("-") for term in terms]
     units = result["variable_units"]
     names = list(dict.fromkeys(name for design in found for name in design["variables"]))
     known = {name for design in found for name in design["metrics"]}
@@ -300,3 +302,11 @@ def skipped_rows(fit: "Fit") -> Table:
 def reading(fit: "Fit") -> list[str]:
     counts = f"{fit['rows']:,} lives: {fit['failures']:,} failures and {fit['censored']:,} censored"
     return [f"{fit['format']}; {counts}; {fit['skipped_rows']:,} rows skipped.", *fit["reading"]]
+
+
+def so_far(result: Result) -> str:
+    if not (leader := result["best_so_far"]):
+        return ""
+    name = next(iter(objectives(result)), "build_cost")
+    design = formatting.design(leader["variables"], result["variable_units"])
+    return f"Best so far: {name} {formatting.metric(name, leader['metrics'])} at {design}"

@@ -119,7 +119,11 @@ class _Search:
         trail, steps = np.vstack(self.trail), [last[0, HOURS : PARENT + 1]]
         while steps[-1][2] >= 0:
             steps.append(trail[int(steps[-1][2])])
-        schedule = Schedule(self.curve, late=bool(last[0, LATE]))
+        schedule = Schedule(
+            self.curve,
+            late=bool(last[0, LATE]),
+            effort=1e-5 * (self.expanded + STEP_STATES * len(self.trail)),
+        )
         for hours, tier, _ in steps[-2::-1]:
             schedule.add(float(hours), [int(tier)])
         return schedule

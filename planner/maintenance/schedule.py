@@ -25,9 +25,12 @@ class Schedule:
     #: False where the policy looks for an optimum and had to cut its search short.
     proven: bool = True
     restarts: int = 0
+    #: Roughly how many seconds it took to make.
+    effort: float = 0.0
 
     def add(self, hours: float, tiers: list[int]) -> None:
         self.restarts += len(tiers)
+        self.effort += 1e-4
         if self.restarts > limits.RESTARTS:
             raise LimitError(f"The schedule needs {TOO_MANY}; lower the threshold, or shorten the horizon.")
         if self.occasions and self.occasions[-1][0] == hours:

@@ -84,6 +84,8 @@ class Block(Priced):
     recovery_fields: ClassVar[tuple[str, ...]] = ()
     #: Whether the model knows how long its outages last, and so needs no `restore_time`.
     repairs_itself: ClassVar[bool] = False
+    #: Whether a diagram draws the children as alternatives to one another.
+    side_by_side: ClassVar[bool] = False
     #: Whether the model's own lifetime comes from a simulation.
     simulates: ClassVar[bool] = False
 

@@ -18,6 +18,7 @@ class Parallel(Assembly):
     """Parts that all run at once, of which `need` must work."""
 
     model = "parallel"
+    side_by_side = True
     assumptions = (STAYS_FAILED,)
 
     need: Annotated[int, whole(1, limits.NEED)] = Field(1, description="How many parts must work.")

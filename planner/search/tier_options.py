@@ -97,7 +97,7 @@ def _one_by_one(space: Space, name: str, numbers: Indices, needs: set[str]) -> t
         try:
             evaluation = Evaluation(space.study.model_copy(update={"tiers": FrozenMap({name: tier})}))
             outcome = evaluation.tiers[name]
-            values = tier_metrics(outcome, kinds) | {
+            values = tier_metrics(outcome, evaluation.design, kinds) | {
                 "hazard": outcome.hazard,
                 "late": evaluation.schedule.late,
             }

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
+from fastapi.staticfiles import StaticFiles
 from sqlalchemy.exc import InterfaceError, OperationalError
 from starlette.exceptions import HTTPException
 
@@ -16,12 +17,16 @@ from service.api.access import Access, require_token
 from service.api.common import ERRORS
 from service.api.guard import Guard
 from service.desk import Desk
+from service.web import job_pages, pages, plan_pages
+from service.web.rendering import STATIC
+from service.web.session import Visitor
 from storage.database import ConflictError
 from storage.jobs import QueueFullError
 from workers.broker import Broker
 
 log = logging.getLogger(__name__)
 
+_FOR_PROGRAMS = ("/api/", "/feeds/", "/metrics")
 _STATUSES: dict[type[Exception], int] = {NotFoundError: 404, ConflictError: 409, QueueFullError: 429}
 
 
@@ -42,6 +47,10 @@ def _answer(request: Request, error: Exception) -> Response:
         status, body = 503, {"detail": "The database cannot be reached; try again in a moment."}
     if status in (429, 503):
         headers["Retry-After"] = "5"
+    if not request.url.path.startswith(_FOR_PROGRAMS):
+        page = Visitor(request).page("error.html", status, message=str(body["detail"]))
+        page.headers.update(headers)
+        return page
     return JSONResponse(body, status, headers)
 
 
@@ -65,4 +74,7 @@ def create_app(desk: Desk, broker: Broker) -> FastAPI:
         )
     app.include_router(plans.feeds)
     app.include_router(operations.router)
+    for router in (pages.router, job_pages.router, plan_pages.router):
+        app.include_router(router, include_in_schema=False)
+    app.mount("/static", StaticFiles(directory=STATIC))
     return app

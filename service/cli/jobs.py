@@ -1,6 +1,5 @@
 """Commands on stored jobs. They ask the server at SPAREPLAN_URL if it is set, and else the local database."""
 
-import re
 import sys
 from typing import Annotated
 
@@ -122,8 +121,7 @@ def designs(
     page = desk.designs(result["id"] or job, where or (), sort or (), limit, offset)
     if as_json:
         return print_json(page)
-    named = [re.split("[<>=!≤≥]", term)[0].strip().lstrip("-") for term in [*(sort or ()), *(where or ())]]
-    print_table(tables.designs(result, page["designs"], named))
+    print_table(tables.designs(result, page["designs"], [*(sort or ()), *(where or ())]))
     return _print_paging(len(page["designs"]), page["total"], offset, "designs")
 
 

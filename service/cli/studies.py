@@ -1,12 +1,13 @@
 """Commands on study files: run, check, schema and example."""
 
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from planner import limits
-from service.cli.common import Json, Overrides, StudyFile, deliver, print_json, read_input
+from planner import InputError, limits
+from service.cli.common import Json, Overrides, StudyFile, deliver, print_json, read_input, write_export
 
 app = typer.Typer()
 
@@ -18,6 +19,9 @@ def run(
     workers: Annotated[
         int, typer.Option(min=0, max=256, help="Celery workers to start; 0 works in this process.")
     ] = 0,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Also write the report, with charts.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Find a study's best design and its schedule."""
@@ -32,8 +36,15 @@ def run(
     if workers and not can_start_workers(settings):
         print("Workers cannot be started here, so the study runs in one process.", file=sys.stderr)
         workers = 0
-    with progress_bar() as report:
-        result = attended.run(settings.open_database(), settings, job, workers, report)
+    if report and (report.is_dir() or not report.parent.is_dir()):
+        raise InputError(f"The report cannot be written to {report}; name a file in a folder that exists.")
+    database = settings.open_database()
+    with progress_bar() as show_progress:
+        result = attended.run(database, settings, job, workers, show_progress)
+    if report:
+        from service.desk import Desk
+
+        write_export(Desk(database, settings).export(result["id"] or "", "html", None), str(report))
     deliver(result, as_json)
 
 

@@ -13,7 +13,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from planner.result import Result
-from service import formatting, tables
+from service import formatting, reasons, tables
 from service.tables import Table
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ def print_result(result: Result) -> None:
     if best := result["best"]:
         print_table(tables.variables(result, best, "Best design"))
         print_table(tables.cost_and_risk(result, best))
-        print_table(tables.by_tier(best), MOST_ROWS)
+        print_table(tables.by_tier(result), MOST_ROWS)
         print_table(tables.front(result), MOST_ROWS)
     elif closest := result["closest"]:
         say("\nNo design meets the requirements. Relax one, or widen a range.")
@@ -89,13 +89,18 @@ def print_result(result: Result) -> None:
         print_table(tables.cost_and_risk(result, closest))
     elif result["status"] != "failed":
         search = result["search"]
-        say(f"{search['evaluated']:,} of at most {search['planned']:,} designs evaluated. {_so_far(result)}")
+        say(
+            f"{search['evaluated']:,} of at most {search['planned']:,} designs evaluated. {tables.so_far(result)}"
+        )
     if result["search"]["certainty"]:
         say(f"\n{result['search']['certainty']}")
+    print_notes("Why this design", reasons.sentences(result))
+    print_table(reasons.steps(result), MOST_ROWS)
+    print_table(reasons.sensitivities(result))
     if result["schedule"]:
         print_table(tables.schedule(result), MOST_ROWS, result["schedule_summary"])
     elif result["schedule_summary"]:
-        say(result["schedule_summary"])
+        say(f"\n{result['schedule_summary']}")
     print_notes("Warnings", result["warnings"], "yellow")
     print_notes("Assumptions", result["assumptions"], "dim")
 
@@ -136,14 +141,6 @@ def print_fit(fit: "Fit") -> None:
     print_notes("Warnings", fit["warnings"], "yellow")
 
 
-def _so_far(result: Result) -> str:
-    if not (leader := result["best_so_far"]):
-        return ""
-    name = next(iter(tables.objectives(result)), "build_cost")
-    design = formatting.design(leader["variables"], result["variable_units"])
-    return f"Best so far: {name} {formatting.metric(name, leader['metrics'])} at {design}"
-
-
 @contextmanager
 def progress_bar() -> Iterator[Callable[[Result], None]]:
     """Yields what to call with each state of a job. It draws on stderr, and only if that is a terminal."""
@@ -160,7 +157,10 @@ def progress_bar() -> Iterator[Callable[[Result], None]]:
         def report(result: Result) -> None:
             search = result["search"]
             progress.update(
-                task, completed=search["evaluated"], total=search["planned"], description=_so_far(result)
+                task,
+                completed=search["evaluated"],
+                total=search["planned"],
+                description=tables.so_far(result),
             )
 
         yield report

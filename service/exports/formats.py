@@ -17,12 +17,13 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    "json": Format("formats", "application/json", "json"),
-    "csv": Format("csv_file", "text/csv", "csv"),
-    "ics": Format("ics", "text/calendar", "ics"),
-    "kubernetes": Format("kubernetes", "application/yaml", "yaml"),
-    "systemd": Format("systemd", "text/plain", "systemd.txt"),
-    "optuna": Format("journal", "application/x-ndjson", "journal.log"),
+    "json": Format("exports.formats", "application/json", "json"),
+    "csv": Format("exports.csv_file", "text/csv", "csv"),
+    "ics": Format("exports.ics", "text/calendar", "ics"),
+    "html": Format("web.report", "text/html", "html"),
+    "kubernetes": Format("exports.kubernetes", "application/yaml", "yaml"),
+    "systemd": Format("exports.systemd", "text/plain", "systemd.txt"),
+    "optuna": Format("exports.journal", "application/x-ndjson", "journal.log"),
 }
 TABLES = ("schedule", "designs")
 
@@ -37,5 +38,5 @@ def export(subject: Subject, name: str) -> Export:
     if subject.table not in (None, *TABLES):
         raise InputError(f"{quote(subject.table)} is not a table; {suggest(subject.table, TABLES)}")
     module, media_type, suffix = FORMATS[name]
-    chunks = import_module(f"service.exports.{module}").write(subject)
+    chunks = import_module(f"service.{module}").write(subject)
     return Export(media_type, f"spareplan-{subject.series.id[:8]}.{suffix}", chunks)

@@ -1,0 +1,165 @@
+"""Why this design, and not the next one. Worked out once, for the winner."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from planner.errors import LimitError
+from planner.evaluation import Evaluation, Values
+from planner.result import Binding, Effect, Explanation, Sensitivity, Step
+from planner.search.trial import judge
+from planner.study.goal import complement_of
+from planner.study.open_values import Path
+from planner.study.space import Genes, Space, members, name_of, replaced, step_into, unit_of
+from planner.study.study import Rejuvenation, Study
+
+#: By how much an input is taken to be off, and a real variable moved, as a share of its range.
+INPUT_ERROR, REAL_STEP = 0.2, 0.05
+# Estimated, not timed, so that the same study always gets the same explanation.
+EFFORT_SECONDS = 12.0
+MOST_STEPS, MOST_INPUTS, MOST_OPTIONS = 200, 60, 8
+TIGHT = 1e-3
+_NOT_INPUTS = {"cost", "running_cost", "age", "restart_every", "period"}
+
+
+class _Explainer:
+    def __init__(self, space: Space, genes: Genes, winner: Evaluation, metrics: Values) -> None:
+        self.space, self.genes, self.winner, self.metrics = space, genes, winner, metrics
+        self.goal = winner.design.goal
+        self.objective = self.goal.objectives[0].metric if self.goal.objectives else None
+        self.scores = judge(winner, metrics, searching=False)[0]
+        self.left_out, self.effort = 0, 0.0
+        self.blocking: set[str] = set()
+
+    def _affordable(self, design: Study) -> bool:
+        changed = [tier for name, tier in design.tiers.items() if tier is not self.winner.design.tiers[name]]
+        effort = sum(tier.block.effort() for tier in changed) + self.winner.schedule.effort
+        if self.effort + effort > EFFORT_SECONDS:
+            self.left_out += 1
+            return False
+        self.effort += effort
+        return True
+
+    def effect(self, design: Study) -> tuple[Effect, bool] | None:
+        """What changes against the winner, and whether the objective gains. None if the design makes no sense."""
+        if any(
+            any(tier.conflicts())
+            for name, tier in design.tiers.items()
+            if tier is not self.winner.design.tiers[name]
+        ):
+            return None
+        try:
+            evaluation = Evaluation(design, beside=self.winner)
+            found = evaluation.metrics(["total_cost", *self.goal.metrics])
+        except (LimitError, ArithmeticError):
+            return None
+        scores, misses = judge(evaluation, found, searching=False)
+
+        def change(name: str) -> float | None:
+            other = complement_of(name)
+            new, old = found.get(other or name), self.metrics.get(other or name)
+            return None if new is None or old is None else (old - new if other else new - old)
+
+        effect: Effect = {
+            "objective": change(self.objective) if self.objective else None,
+            "total_cost": change("total_cost"),
+            "unreliability": change("unreliability"),
+            "misses": [rule.text for rule, miss in zip(self.goal.require, misses, strict=True) if miss],
+        }
+        return effect, scores < self.scores
+
+    def steps(self) -> list[Step]:
+        steps: list[Step] = []
+        for variable in self.space.active(self.genes):
+            gene, size = self.genes[variable.index] or 0, variable.size
+            others: list[float]
+            if size is None:
+                others = [variable.gene_at(variable.position(gene) + side * REAL_STEP) for side in (-1, 1)]
+            else:
+                others = [
+                    n
+                    for n in (range(MOST_OPTIONS) if variable.inside else (gene - 1, gene + 1))
+                    if 0 <= n < size
+                ]
+            for other in (other for other in others if other != gene):
+                design = self.space.design(self.space.changed(self.genes, {variable.index: other}))
+                self.left_out += len(steps) >= MOST_STEPS
+                if len(steps) < MOST_STEPS and self._affordable(design) and (found := self.effect(design)):
+                    steps.append({"variable": variable.name, "value": variable.label(other), **found[0]})
+                    self.blocking.update(found[0]["misses"] if found[1] else ())
+        return steps
+
+    def requirements(self) -> Iterator[Binding]:
+        """A requirement binds if it has no room to spare, or if it rules out a step that would be a gain."""
+        for rule in self.goal.require:
+            metric, _, limit = rule.judged_as()
+            tight = (value := self.metrics.get(metric)) is not None and abs(value - limit) <= TIGHT * limit
+            yield {
+                "requirement": rule.text,
+                "metric": rule.metric,
+                "binds": tight or rule.text in self.blocking,
+            }
+
+    def sensitivities(self) -> list[Sensitivity]:
+        design, chosen = self.winner.design, {variable.path for variable in self.space.variables}
+        inputs = [each for each in _inputs(design.tiers, ("tiers",), ("tiers",)) if each[0] not in chosen]
+        self.left_out += max(len(inputs) - MOST_INPUTS, 0)
+        found: list[Sensitivity] = []
+        for path, keys in inputs[:MOST_INPUTS]:
+            designs = [_scaled(design, keys, 1 + side * INPUT_ERROR) for side in (-1, 1)]
+            if all(map(self._affordable, designs)):
+                lower, higher = (effect[0] if (effect := self.effect(each)) else None for each in designs)
+                found.append({"input": name_of(path), "lower": lower, "higher": higher})
+
+        def weight(entry: Sensitivity) -> tuple[float, float]:
+            effects = [effect for effect in (entry["lower"], entry["higher"]) if effect]
+            return (
+                max((abs(e["objective"] or 0), abs(e["unreliability"] or 0)) for e in effects)
+                if effects
+                else (0, 0)
+            )
+
+        return sorted(found, key=weight, reverse=True)
+
+
+def _inputs(node: Any, path: Path, keys: Path) -> Iterator[tuple[Path, Path]]:
+    """Each rate and time under `node`: its path in the study, and the keys that lead to it."""
+    for key, item in members(node):
+        if not unit_of(item):
+            yield from _inputs(item, step_into(node, path, key), (*keys, key))
+        elif item and key not in _NOT_INPUTS:
+            yield (*path, key), (*keys, key)
+
+
+def _scaled(node: Any, keys: Path, factor: float) -> Any:
+    if not keys:
+        return type(node)(node * factor)
+    return replaced(node, {keys[0]: _scaled(dict(members(node))[keys[0]], keys[1:], factor)})
+
+
+def explain(space: Space, genes: Genes, winner: Evaluation, metrics: Values) -> Explanation:
+    explainer = _Explainer(space, genes, winner, metrics)
+
+    def share(tier: str, metric: str) -> float | None:
+        parts = [metrics.get(f"{name}.{metric}") or 0.0 for name in winner.tiers]
+        return (
+            (metrics.get(f"{tier}.{metric}") or 0.0) / sum(parts)
+            if sum(parts) and metrics.get(metric) is not None
+            else None
+        )
+
+    unrestarted = None
+    if winner.schedule.occasions:
+        names = ["total_cost", "expected_outages", "reliability", "unreliability"]
+        found = Evaluation(winner.design.model_copy(update={"rejuvenation": Rejuvenation()})).metrics(names)
+        unrestarted = {name: found[name] for name in names}
+    return {
+        "shares": {
+            tier: {"outages": share(tier, "expected_outages"), "cost": share(tier, "total_cost")}
+            for tier in winner.tiers
+        },
+        "steps": explainer.steps(),
+        "requirements": list(explainer.requirements()),
+        "without_rejuvenation": unrestarted,
+        "sensitivities": explainer.sensitivities() if explainer.objective else [],
+        "left_out": explainer.left_out,
+    }

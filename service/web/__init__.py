@@ -1,0 +1,1 @@
+"""The report and the pages, from one set of templates."""

@@ -1,0 +1,79 @@
+"""The pages that stand alone: logging in, fitting a history, and the API's reference."""
+
+import re
+from typing import Annotated
+
+from fastapi import APIRouter, Form, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import RedirectResponse
+from starlette.datastructures import UploadFile
+
+from planner import InputError
+from planner.fitting.fit import fit_bytes
+from planner.fitting.options import FitOptions
+from service.api.access import Role
+from service.web.session import COOKIE, LOGIN_SECONDS, Admitted, Visitor, new_cookie
+
+router = APIRouter()
+
+
+@router.get("/login")
+def login_form(request: Request, next: str = "/") -> Response:
+    return Visitor(request).page("login.html", next=next, refused=False)
+
+
+@router.post("/login")
+def log_in(
+    request: Request, token: Annotated[str, Form()] = "", next: Annotated[str, Form()] = "/"
+) -> Response:
+    foreign = request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
+    if foreign or request.app.state.access.role_of(token) is Role.NONE:
+        return Visitor(request).page("login.html", 401, next=next, refused=True)
+    response = RedirectResponse(next if re.fullmatch(r"(/[\w-]+)+", next) else "/", 303)
+    secure = "https" in (request.url.scheme, request.headers.get("x-forwarded-proto"))
+    response.set_cookie(
+        COOKIE, new_cookie(token), LOGIN_SECONDS, secure=secure, httponly=True, samesite="lax"
+    )
+    return response
+
+
+@router.post("/logout")
+def log_out(_: Admitted) -> Response:
+    response = RedirectResponse("/login", 303)
+    response.delete_cookie(COOKIE)
+    return response
+
+
+@router.get("/fit")
+def fit_form(visitor: Admitted) -> Response:
+    return visitor.page("fit.html", fields=FitOptions.model_fields, given={}, problems=[], fit=None)
+
+
+@router.post("/fit")
+async def fit_upload(visitor: Admitted, request: Request) -> Response:
+    from service.charts.canvas import data_url
+    from service.charts.fit import fit_chart
+
+    form = await request.form()
+    given = {
+        name: text.strip()
+        for name in FitOptions.model_fields
+        if isinstance(text := form.get(name), str) and text.strip()
+    }
+    values = {"fields": FitOptions.model_fields, "given": given}
+    try:
+        if not isinstance(upload := form.get("history"), UploadFile):
+            raise InputError("Choose a file.")
+        options = FitOptions.model_validate(given)
+        fitted = await run_in_threadpool(
+            fit_bytes, await upload.read(), upload.filename or "history", options
+        )
+    except InputError as error:
+        return visitor.page("fit.html", 422, problems=error.problems, fit=None, **values)
+    chart = data_url(await run_in_threadpool(fit_chart, fitted))
+    return visitor.page("fit.html", 200, problems=[], fit=fitted.document, chart=chart, **values)
+
+
+@router.get("/docs")
+def api_reference(visitor: Admitted, request: Request) -> Response:
+    return visitor.page("api.html", api=request.app.openapi())

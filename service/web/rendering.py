@@ -1,0 +1,24 @@
+"""The templates, and what they may call."""
+
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from planner.version import __version__
+from service import formatting, reasons, tables
+
+STATIC = Path(__file__).with_name("static")
+
+_TEMPLATES = Environment(
+    loader=FileSystemLoader([Path(__file__).with_name("templates"), STATIC]),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.globals.update(tables=tables, reasons=reasons, formatting=formatting, version=__version__)
+
+
+def render(template: str, **values: Any) -> str:
+    return _TEMPLATES.get_template(template).render(values)

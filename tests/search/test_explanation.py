@@ -1,0 +1,47 @@
+import math
+
+from tests.studies import EXAMPLES, alone, exponential, metrics, near, solved
+
+
+def test_each_claim_equals_a_study_of_its_own():
+    fixed = ["rejuvenation.threshold=0.99"]
+    result = solved(EXAMPLES / "spares.yaml", *fixed)
+    why, best = result["explanation"], result["best"]["metrics"]
+    fixed += ["app.spares=2", "db.spares=3", "goal=null"]
+
+    def change(override, name="total_cost"):
+        return metrics(EXAMPLES / "spares.yaml", *fixed, override)[name] - best[name]
+
+    assert [(step["variable"], step["value"]) for step in why["steps"]] == [
+        ("app.spares", 1),
+        ("app.spares", 3),
+        ("db.spares", 2),
+        ("db.spares", 4),
+    ]
+    for step in why["steps"]:
+        override = f"{step['variable']}={step['value']}"
+        assert (step["total_cost"], step["unreliability"]) == near(
+            (change(override), change(override, "unreliability")), 1e-9
+        )
+    scale = next(entry for entry in why["sensitivities"] if entry["input"] == "db.unit.scale")
+    assert (scale["lower"]["objective"], scale["higher"]["objective"]) == near(
+        (change("db.unit.scale=160 d"), change("db.unit.scale=240 d")), 1e-8
+    )
+    assert why["without_rejuvenation"]["total_cost"] - best["total_cost"] == near(
+        change("rejuvenation=null"), 1e-12
+    )
+    assert why["shares"]["db"]["outages"] == near(
+        best["db.expected_outages"] / best["expected_outages"], 1e-12
+    )
+
+
+def test_a_requirement_binds_if_it_rules_out_a_cheaper_step():
+    why = solved(EXAMPLES / "hosts.yaml", "goal.require=[reliability >= 0.999997, units <= 50]")[
+        "explanation"
+    ]
+    assert [rule["binds"] for rule in why["requirements"]] == [True, False]
+
+
+def test_the_change_in_a_reliability_keeps_its_digits():
+    why = solved(alone(exponential(1e20), 1, goal={"maximize": "reliability"}))["explanation"]
+    assert why["sensitivities"][0]["lower"]["objective"] == near(math.expm1(-0.25e-20), 1e-9)

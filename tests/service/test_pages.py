@@ -1,0 +1,142 @@
+"""The pages and the report, in real Chromium."""
+
+import base64
+import os
+import re
+import shutil
+from xml.etree import ElementTree
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.studies import EXAMPLES, two_tiers
+
+MARKUP = "<i>$x_1$ & <script>alert(1)<"
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+
+@pytest.fixture
+def page():
+    program = os.environ.get("CHROMIUM") or next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if not program:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "there is no Chromium; install it, or name it in CHROMIUM"
+        )
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=QUIET)
+        opened, complaints = browser.new_page(), []
+        opened.on(
+            "console", lambda message: "Content Security" in message.text and complaints.append(message.text)
+        )
+        opened.on("pageerror", complaints.append)
+        opened.on("dialog", complaints.append)
+        expect.set_options(timeout=60_000)
+        yield opened
+        browser.close()
+    assert not complaints
+
+
+def log_in(page, server, token):
+    page.goto(f"{server.url}/new")
+    page.get_by_label("Token").fill(token)
+    page.keyboard.press("Enter")
+
+
+def test_from_logging_in_to_recording_a_restart(serve, page):
+    server = serve("--workers", 1, SPAREPLAN_TOKEN="secret")
+    log_in(page, server, "wrong")
+    expect(page.get_by_role("alert")).to_contain_text("not a token")
+    log_in(page, server, "secret")
+    study, example = page.get_by_label("The study, in YAML"), (EXAMPLES / "spares.yaml").read_text()
+    expect(study).to_have_value(example)
+    study.fill(example.replace("250 d", "250"))
+    page.get_by_role("button", name="Find the best design").click()
+    expect(page.get_by_role("alert")).to_contain_text("Line 7, tiers.app.unit.scale: 250 has no unit")
+    study.fill(example + "search: {budget: 400}\n")
+    page.get_by_role("button", name="Find the best design").click()
+    expect(page.get_by_role("progressbar")).to_be_visible()
+    expect(page.get_by_role("heading", level=1)).to_have_text("spares succeeded")
+    assert page.locator("figure img").count() == 4
+
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Calendar").click()
+    assert b"BEGIN:VEVENT" in download.value.path().read_bytes()
+    page.get_by_role("link", name="All designs").click()
+    for order in ("ascending", "descending"):
+        page.get_by_role("link", name="total_cost").click()
+        expect(page.locator(f"th[aria-sort={order}]")).to_contain_text("total_cost")
+        costs = [
+            float(text.replace(",", "")) for text in page.locator("tr td:nth-child(6)").all_inner_texts()
+        ]
+        assert costs == sorted(costs, reverse=order == "descending")
+
+    page.get_by_role("heading").get_by_role("link").click()
+    page.get_by_role("button", name="Keep as a daily plan").click()
+    expect(page.get_by_role("link", name="See the one in force")).to_be_visible()
+    page.get_by_role("button", name="db was restarted just now").click()
+    expect(page.get_by_role("cell", name="record, succeeded")).to_be_visible()
+    page.get_by_role("link", name="Fit").click()
+    page.get_by_label("History").set_input_files(EXAMPLES / "synthetic-log.csv")
+    page.get_by_role("button", name="Fit").click()
+    expect(page.get_by_text("This system ages")).to_be_visible()
+
+
+def test_markup_stays_text_and_nothing_overflows_a_phone(spareplan, serve, page):
+    study = two_tiers(
+        {"from": 1, "to": 3},
+        name=MARKUP,
+        goal={"minimize": "total_cost"},
+        rejuvenation={"policy": "weakest-tier", "threshold": 0.99},
+    )
+    study["tiers"][MARKUP] = study["tiers"].pop("app")
+    job = spareplan.json("run", spareplan.write("s.json", study), "--report", "report.html")["id"]
+    plan = spareplan.json("plan", "add", job)["id"]
+    server, report = serve("--workers", 0), (spareplan.folder / "report.html").as_uri()
+    page.set_viewport_size({"width": 375, "height": 700})
+    requested = []
+    page.on("request", lambda request: requested.append(request.url))
+    paths = [
+        "/",
+        f"/jobs/{job}",
+        f"/jobs/{job}/designs",
+        f"/jobs/{job}/edit",
+        "/plans",
+        f"/plans/{plan}",
+        "/fit",
+        "/docs",
+    ]
+    for url in [*(server.url + path for path in paths), report]:
+        page.goto(url)
+        assert page.locator("main i, main script").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375, url
+        assert url.endswith(("/fit", "/docs", "/edit")) or MARKUP in page.inner_text("main")
+    assert all(url.startswith((server.url, report, "data:")) for url in requested)
+    charts = [
+        ElementTree.fromstring(base64.b64decode(image.get_attribute("src").partition(",")[2]))
+        for image in page.locator("img").all()
+    ]
+    assert sum(MARKUP in "".join(chart.itertext()) for chart in charts) == 2
+
+
+def test_forms_need_a_login_its_csrf_value_and_the_right_to_write(serve):
+    server = serve("--workers", 0, SPAREPLAN_TOKEN="full", SPAREPLAN_READ_TOKEN="read")
+    del server.headers["Authorization"]
+    form = {"text": (EXAMPLES / "hosts.yaml").read_text()}
+    assert server.post("/new", data=form).headers["location"].startswith("/login")
+    for token, status in (("read", 403), ("full", 303)):
+        assert (
+            server.post("/login", data={"token": token, "next": "//evil.example"}).headers["location"] == "/"
+        )
+        shown = server.get("/new")
+        assert "default-src 'none'" in shown.headers["content-security-policy"]
+        assert server.post("/new", data=form).status_code == 403
+        assert (
+            server.post(
+                "/new", data=form | {"csrf": re.search(r'name="csrf" value="(\w+)"', shown.text)[1]}
+            ).status_code
+            == status
+        )
+    assert server.get("/api/v1/jobs").status_code == 401
+    assert "There is no job" in server.get("/jobs/0000").text
