@@ -9,7 +9,7 @@ from planner.search.state import SearchState
 from planner.study.goal import kind_of
 from planner.study.metric_names import NEED_RESTORE_TIME
 from planner.study.space import Space, alternatives, records
-from planner.study.units import format_time
+from planner.study.units import format_probability, format_time
 
 RESTART_RENEWS_ALL = (
     "A restart renews the whole tier, hosts included, as redeploying on new virtual machines does."
@@ -63,11 +63,11 @@ def about_design(evaluation: Evaluation, metrics: Values) -> Iterator[str]:
 def _about_schedule(evaluation: Evaluation) -> Iterator[str]:
     schedule, settings = evaluation.schedule, evaluation.design.rejuvenation
     lowest, when = schedule.lowest
-    fall = f"reliability falls to {lowest:.12g} after {format_time(when)}"
+    fall = f"reliability falls to {format_probability(lowest)} after {format_time(when)}"
     if schedule.late:
         yield f"A restart has no allowed start before it is due and comes late, so {fall}. Add a window, or redundancy."
     elif settings.threshold and lowest < settings.threshold and settings.policy != "none":
-        start = f"reliability starts at {lowest:.12g}, as the tiers are already old"
+        start = f"reliability starts at {format_probability(lowest)}, as the tiers are already old"
         yield f"The threshold of {settings.threshold} is not held: {fall if when else start}."
     if not schedule.proven:
         yield "The cheapest schedule was sought with a beam, as there were too many to try all; it is not proven."

@@ -118,4 +118,4 @@ def certainty(space: Space, state: SearchState, leader: Evaluation) -> tuple[boo
     how = f"all {tried} that make sense were evaluated"
     if state.tier_options:
         how = f"every combination of the tiers' {state.tier_options:,} options was covered"
-    return True, f"Proven{' optimal' if state.front else ''}: {how}."
+    return True, f"Proven{' optimal' if state.front else ' infeasible'}: {how}."

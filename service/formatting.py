@@ -1,13 +1,11 @@
 """Numbers as people read them, the same in the terminal and on a page."""
 
-import math
 from collections.abc import Mapping
 from datetime import datetime
-from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 from planner.study.goal import COMPLEMENTS, complement_of, kind_of
-from planner.study.units import format_rate, format_time
+from planner.study.units import format_probability, format_rate, format_time
 
 NONE = "n/a"
 TITLES = {
@@ -32,18 +30,6 @@ def number(value: float) -> str:
     return f"{value:.4g}"
 
 
-def probability(value: float, complement: float | None = None) -> str:
-    """With enough digits to show how far it is from 1, so that it never rounds to 1."""
-    rest = 1 - value if complement is None else complement
-    if rest <= 0:
-        return "1"
-    if rest < 1e-10:
-        return f"1 - {rest:.3g}"
-    if value < 0.9:
-        return f"{value:.4g}"
-    return f"{1 - Decimal(rest):.{2 - math.floor(math.log10(rest))}f}".rstrip("0")
-
-
 def amount(name: str, value: float) -> str:
     """A value, a difference or an error, in the unit of the named metric."""
     kind = kind_of(name)
@@ -63,9 +49,9 @@ def metric(name: str, metrics: Mapping[str, float | None], errors: Mapping[str, 
     if value is None:
         return NONE
     if kind_of(name) in (*COMPLEMENTS, "min_reliability"):
-        text = probability(value, metrics.get(complement_of(name) or ""))
+        text = format_probability(value, metrics.get(complement_of(name) or ""))
     elif kind_of(name) in COMPLEMENTS.values() and value > 0.9:
-        text = probability(value)
+        text = format_probability(value)
     else:
         text = amount(name, value)
     error = (errors or {}).get(name)
@@ -79,7 +65,7 @@ def variable(value: str | float | None, unit: str | None) -> str:
         return str(value).lower() if isinstance(value, bool) else value
     if unit:
         return format_time(value) if unit == "hours" else format_rate(value)
-    return f"{value:.7g}" if not 0.9999 < value < 1 else probability(value)
+    return f"{value:.7g}" if not 0.9999 < value < 1 else format_probability(value)
 
 
 def design(variables: Mapping[str, str | float], units: Mapping[str, str]) -> str:

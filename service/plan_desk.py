@@ -27,6 +27,7 @@ MOST_SHOWN = 50
 class TierStanding(TypedDict):
     age_hours: float
     reliability: float | None
+    unreliability: float | None
     next_restart: str | None
     overdue: bool
 
@@ -56,6 +57,7 @@ class PlanView(TypedDict):
     job: str | None
     pending_job: str | None
     reliability: float | None
+    unreliability: float | None
     threshold: float | None
     tiers: dict[str, TierStanding]
     overdue: list[str]
@@ -171,11 +173,13 @@ def _view(standing: Standing) -> PlanView:
         "job": current.job.id if current else None,
         "pending_job": latest.job.id if latest and latest.status in UNFINISHED else None,
         "reliability": standing.reliability,
+        "unreliability": -math.expm1(-sum(standing.hazards.values())) if current else None,
         "threshold": current.result["threshold"] if current else None,
         "tiers": {
             tier: {
                 "age_hours": standing.age(tier),
                 "reliability": math.exp(-standing.hazards[tier]) if tier in standing.hazards else None,
+                "unreliability": -math.expm1(-standing.hazards[tier]) if tier in standing.hazards else None,
                 "next_restart": dated(due) if (due := standing.due(tier)) else None,
                 "overdue": tier in standing.overdue,
             }

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 from planner.result import Closest, Design, Restart, Result
 from planner.study.goal import kind_of
 from planner.study.metric_names import COMMON
-from planner.study.units import format_time
+from planner.study.units import format_probability, format_time
 from service import formatting
 from service.formatting import NONE, TITLES
 
 if TYPE_CHECKING:
     from planner.fitting.fit import Findings, Fit
     from service.comparison import Comparison
-    from service.plan_desk import PlanView
+    from service.plan_desk import PlanView, TierStanding
     from storage.design_queries import StoredDesign
     from storage.jobs import JobSummary
 
@@ -141,8 +141,8 @@ def schedule(result: Result) -> Table:
             formatting.local_time(restart["at"], result["timezone"]),
             restart_subject(restart),
             format_time(restart["hours"]),
-            formatting.probability(restart["reliability_before"]),
-            formatting.probability(restart["reliability_after"]),
+            format_probability(restart["reliability_before"]),
+            format_probability(restart["reliability_after"]),
         )
         for restart in result["schedule"]
     ]
@@ -216,6 +216,10 @@ def comparison(compared: "Comparison") -> Table:
     return Table("", ("", *names, "Change"), rows)
 
 
+def reliability_now(of: "PlanView | TierStanding") -> str:
+    return NONE if of["reliability"] is None else format_probability(of["reliability"], of["unreliability"])
+
+
 def next_due(plan: "PlanView") -> str:
     if plan["overdue"]:
         return f"OVERDUE: {', '.join(plan['overdue'])}"
@@ -232,7 +236,7 @@ def plans(found: "Sequence[PlanView]") -> Table:
             plan["name"],
             "paused" if plan["paused"] else plan["cron"],
             next_due(plan),
-            formatting.metric("reliability", {"reliability": plan["reliability"]}),
+            reliability_now(plan),
         )
         for plan in found
     ]
@@ -247,7 +251,7 @@ def plan_tiers(plan: "PlanView") -> Table:
             if (due := tier["next_restart"])
             else "none planned",
             format_time(tier["age_hours"]),
-            formatting.metric("reliability", {"reliability": tier["reliability"]}),
+            reliability_now(tier),
         )
         for name, tier in plan["tiers"].items()
     ]

@@ -5,6 +5,9 @@ restart each time. States are searched cheapest first, and one is dropped if a s
 every tier no earlier.
 """
 
+from dataclasses import replace
+from functools import lru_cache
+
 import numpy as np
 
 from planner.maintenance.calendar import ALWAYS, Calendar
@@ -37,6 +40,21 @@ class _Search:
         #: The time, tier and parent of every state that has been expanded.
         self.trail: list[Array] = []
         self.expanded = 0
+        self.inputs = (
+            *curve.lives,
+            curve.start,
+            *self.costs,
+            curve.duration,
+            curve.limit,
+            curve.horizon,
+            calendar,
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.inputs)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Search) and self.inputs == other.inputs
 
     def expand(self, states: Array) -> tuple[Array, Array]:
         """The states one restart on, and those of `states` that need no more."""
@@ -85,7 +103,7 @@ class _Search:
             if not now.any():
                 now = (cost == cost.min()) & (restarts == restarts[cost == cost.min()].min())
             layer, waiting = waiting[now], waiting[~now]
-            layer = layer[~covered(-layer[:, self.born], front)]
+            layer = layer[~covered(-layer[:, self.born], front[::-1])]
             price = np.unique(layer[:, COST] + 1j * layer[:, RESTARTS], return_inverse=True)[1]
             layer = layer[undominated(np.column_stack([price, -layer[:, self.born]]))]
             if len(layer) > WIDEST:
@@ -133,9 +151,15 @@ def cheapest(curve: Curve, calendar: Calendar, fallback: Schedule) -> Schedule:
     """`fallback` is any schedule that holds the threshold. It sets the scale, and a beam must beat it."""
     if len(curve.names) == 1 or not (fallback.occasions or fallback.late):
         return fallback
-    search = _Search(curve, calendar, fallback)
-    if (found := search.exact()) is not None:
-        return search.schedule(found)
-    schedule = fallback if (found := search.beam()) is None else search.schedule(found)
-    schedule.proven = False
-    return schedule
+    return replace(_best(_Search(curve, calendar, fallback)), curve=curve)
+
+
+# The winner of a search is evaluated again for its result and its explanation.
+@lru_cache(maxsize=16)
+def _best(search: _Search) -> Schedule:
+    found = search.exact()
+    proven = found is not None
+    found = found if proven else search.beam()
+    schedule = search.fallback if found is None else search.schedule(found)
+    search.trail.clear()
+    return replace(schedule, proven=proven)

@@ -4,7 +4,7 @@ import numpy as np
 
 from planner.numerics.arrays import Array, Indices, Mask
 
-_BLOCK = 2048
+_BLOCK = 1024
 _FEW_PAIRS = 4000
 
 
@@ -39,21 +39,26 @@ def covered(points: Array, others: Array) -> Mask:
         return np.logical_or.reduce(
             np.logical_and.reduce(others[:, None] <= points, axis=2), axis=0, out=found
         )
+    # Sorted once here, the points are placed in each block's order by a merge and not by a search each.
+    columns = np.ascontiguousarray(points.T)
+    orders = columns.argsort(axis=1)
+    ranked = np.take_along_axis(columns, orders, axis=1)
     for start in range(0, len(others), _BLOCK):
         block = others[start : start + _BLOCK]
-        columns = []
-        for column in block.T:
-            order = column.argsort(kind="stable")
+        places, prefixes = np.empty(columns.shape, dtype=int), []
+        for index, column in enumerate(block.T):
+            order = column.argsort()
             bits = np.zeros((len(block) + 1, (len(block) + 63) // 64), dtype=np.uint64)
-            bits[np.arange(1, len(block) + 1), order // 64] = np.uint64(1) << (order % 64).astype(np.uint64)
-            columns.append((column[order], np.bitwise_or.accumulate(bits, axis=0)))
-        open_rows = np.flatnonzero(~found)
-        for rows in np.array_split(open_rows, 1 + len(open_rows) // 8192):
-            sets = [
-                prefixes[values.searchsorted(points[rows, index], side="right")]
-                for index, (values, prefixes) in enumerate(columns)
-            ]
-            for other in sets[1:]:
-                sets[0] &= other
-            found[rows] = sets[0].any(axis=1)
+            bits[np.arange(1, len(block) + 1), order >> 6] = np.uint64(1) << (order & 63).astype(np.uint64)
+            prefixes.append(np.bitwise_or.accumulate(bits, axis=0, out=bits))
+            places[index, orders[index]] = np.bincount(
+                ranked[index].searchsorted(column[order]), minlength=len(points) + 1
+            ).cumsum()[:-1]
+        open_rows = np.flatnonzero(~found & places.all(axis=0))
+        for first in range(0, len(open_rows), _BLOCK):
+            rows = open_rows[first : first + _BLOCK]
+            common = prefixes[0].take(places[0, rows], axis=0)
+            for prefix, place in zip(prefixes[1:], places[1:], strict=True):
+                common &= prefix.take(place[rows], axis=0)
+            found[rows] = np.bitwise_or.reduce(common, axis=1) > 0
     return found

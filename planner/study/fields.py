@@ -27,6 +27,7 @@ T = TypeVar("T")
 
 # Within these, products and ratios of a few inputs stay far from overflow.
 SMALLEST, LARGEST = 1e-30, 1e30
+_SPLIT_BY_COMMA = "follows a comma, which inside braces ends a value; write numbers like 1.5 or 1200"
 
 
 def canonical(word: object) -> str:
@@ -57,7 +58,8 @@ class Record(BaseModel):
         for key, value in cls.arrange(data).items():
             name = canonical(key)
             if name not in cls.model_fields:
-                mistakes.append(((key,), cls.unknown_key(key)))
+                split = value is None and str(key)[:1].isdigit()
+                mistakes.append(((key,), _SPLIT_BY_COMMA if split else cls.unknown_key(key)))
             elif name in given:
                 mistakes.append(((key,), f'repeats "{name}"; keep one of them'))
             elif value is not None or cls.model_fields[name].is_required():

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from planner.errors import quote, suggest
+from planner.study.units import parse_fraction
 
 Path = tuple[str | int, ...]
 Mistake = tuple[Path, str]
@@ -98,12 +99,16 @@ def open_or(value: Any, validate: Callable[[Any], Any]) -> Any:
         ((key,), f"is not a key of an open value; {suggest(key, known)}") for key in value if key not in known
     ]
 
-    def checked(item: Any, *path: str | int) -> Any:
+    def checked(item: Any, *path: str | int, plain: bool = False) -> Any:
         try:
+            if plain:
+                return float(parse_fraction(item))
             return open_or(item, validate) if path[0] == "choose" else validate(item)
         except ValidationError as error:
             mistakes.extend(mistakes_in(error, *path))
-            return None
+        except ValueError as error:
+            mistakes.append((path, str(error)))
+        return None
 
     opened = _choice(value, checked, mistakes) if "choose" in value else _range(value, checked, mistakes)
     if mistakes:
@@ -127,7 +132,10 @@ def _range(value: Mapping[str, Any], checked: Callable[..., Any], mistakes: list
     mistakes.extend(
         ((end,), "is missing; a range needs from and to") for end in ("from", "to") if end not in value
     )
-    parsed = {key: checked(value[key], key) for key in ("from", "to", "step") if key in value}
+    parsed = {key: checked(value[key], key) for key in ("from", "to") if key in value}
+    if "step" in value:
+        # A field's bounds are not those of its step. Only a unit, or wholeness, carries over.
+        parsed["step"] = checked(value["step"], "step", plain=type(parsed.get("from")) is float)
     if mistakes:
         return None
     low, high, step, log = parsed["from"], parsed["to"], parsed.get("step"), value.get("log", False)
@@ -139,7 +147,7 @@ def _range(value: Mapping[str, Any], checked: Callable[..., Any], mistakes: list
         mistakes.append(
             ((), f"the range runs from {quote(value['from'])} down to {quote(value['to'])}; swap them")
         )
-    elif step is not None and (step <= 0 or (high - low) / step > 1e9):
+    elif step is not None and (not 0 < step < math.inf or (high - low) / step > 1e9):
         mistakes.append((("step",), f"{quote(value['step'])} is too small a step; raise it, or leave it out"))
     elif not isinstance(log, bool):
         mistakes.append((("log",), f"{quote(log)} is not true or false"))

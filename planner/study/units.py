@@ -1,5 +1,6 @@
 """Quantities as people type them. Inside, time is hours and a rate is per hour."""
 
+import math
 import re
 import unicodedata
 from decimal import Decimal
@@ -151,3 +152,15 @@ def format_rate(per_hour: float) -> str:
         if per_hour * UNIT_HOURS[unit] >= 1:
             return f"{per_hour * UNIT_HOURS[unit]:.4g}/{unit}"
     return f"{per_hour * 8760:.4g}/year"
+
+
+def format_probability(value: float, complement: float | None = None) -> str:
+    """With enough digits to show how far it is from 1, so that it never rounds to 1."""
+    rest = 1 - value if complement is None else complement
+    if rest <= 0:
+        return "1"
+    if rest < 1e-10:
+        return f"1 - {rest:.3g}"
+    if value < 0.9:
+        return f"{value:.4g}"
+    return f"{1 - Decimal(rest):.{2 - math.floor(math.log10(rest))}f}".rstrip("0")

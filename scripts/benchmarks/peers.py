@@ -106,7 +106,6 @@ def long_chain():
         model = stormpy.build_model(program, question)
         return stormpy.model_checking(model, question[0], environment=environment).at(model.initial_states[0])
 
-    stormpy.set_loglevel_error()
     with tempfile.NamedTemporaryFile("w", suffix=".sm") as file:
         print(text, file=file, flush=True)
         theirs, their_value = timed(lambda: peer(file.name), 3)

@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from planner.errors import InputError
-from service.formatting import number, probability
+from planner.study.units import format_probability
+from service.formatting import number
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
 BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
@@ -94,5 +95,5 @@ def nines(axes: Any, least: float, most: float) -> None:
     axes.set_yscale("log")
     axes.set_ylim(min(most, 1.0), least)
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if math.log10(most / least) < 2.5 else (1,)))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda failure, _: probability(1 - failure, failure)))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda failure, _: format_probability(1 - failure, failure)))
     axes.yaxis.set_minor_formatter(NullFormatter())

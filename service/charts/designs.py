@@ -35,6 +35,9 @@ def cost_against_risk(result: Result, designs: Designs) -> bytes | None:
         return None
     feasible = np.array([design["feasible"] for design in usable])
     x, y = chosen["metrics"][cost] or 0.0, max(chosen["metrics"]["unreliability"] or 0.0, 1e-100)
+    # A few absurd designs would squeeze the interesting ones into a corner.
+    near = points[:, 0] <= 3 * max(x, points[points[:, 1].argmin(), 0], float(np.median(points[:, 0])))
+    points, feasible = points[near], feasible[near]
     with canvas(3.8) as figure:
         axes = figure.subplots()
         for rows, marker, colour, label in (

@@ -13,6 +13,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from planner.result import Result
+from planner.study.units import format_probability
 from service import formatting, reasons, tables
 from service.tables import Table
 
@@ -109,11 +110,9 @@ def print_plan(plan: "PlanView") -> None:
     say(f"{plan['name']} (plan {plan['id'][:8]})", "bold")
     if plan["reliability"] is not None:
         limit = (
-            f", against a threshold of {formatting.probability(plan['threshold'])}"
-            if plan["threshold"]
-            else ""
+            f", against a threshold of {format_probability(plan['threshold'])}" if plan["threshold"] else ""
         )
-        say(f"Reliability now: {formatting.probability(plan['reliability'])}{limit}")
+        say(f"Reliability now: {tables.reliability_now(plan)}{limit}")
     say(f"Due next: {tables.next_due(plan)}", "bold red" if plan["overdue"] else "")
     again = (
         formatting.local_time(plan["next_run"], plan["timezone"])

@@ -7,9 +7,9 @@ from datetime import datetime, timedelta
 
 from icalendar import Calendar, Event
 
+from planner.study.units import format_probability
 from planner.version import __version__
 from service.exports.subject import Subject
-from service.formatting import probability
 from service.tables import restart_subject
 
 
@@ -42,8 +42,8 @@ def _events(subject: Subject) -> Iterator[Event]:
                 made.update(tiers)
             identity = f"{what}/{restart['at'] if 'server' in restart else made[tiers[0]]}"
             before, after = (
-                probability(restart["reliability_before"]),
-                probability(restart["reliability_after"]),
+                format_probability(restart["reliability_before"]),
+                format_probability(restart["reliability_after"]),
             )
             event, start = Event(), datetime.fromisoformat(restart["at"])
             event.add(

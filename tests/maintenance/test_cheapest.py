@@ -84,6 +84,7 @@ def test_past_its_size_a_beam_takes_over_and_says_so(monkeypatch):
     study = random_system(4, 600)[1]
     exact, greedy = metrics(study), metrics(study, "rejuvenation.policy=weakest-tier")
     monkeypatch.setattr(cheapest, "MOST_STATES", 10)
+    monkeypatch.setattr(cheapest, "_best", cheapest._best.__wrapped__)
     result = solved(study)
     assert (
         exact["total_cost"]

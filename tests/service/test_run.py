@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import pytest
 
-from service.formatting import probability
+from planner.study.units import format_probability
 from tests.processes import alive, wait_for
 from tests.studies import EXAMPLES, ROOT, START, answer, solved, two_tiers
 
@@ -116,4 +116,4 @@ def test_the_script_works_from_any_folder_and_keeps_stdout_clean(spareplan):
     ],
 )
 def test_a_probability_is_never_rounded_to_one(value, complement, text):
-    assert probability(value, complement) == text
+    assert format_probability(value, complement) == text

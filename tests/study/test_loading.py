@@ -113,6 +113,11 @@ def test_overrides_reach_a_tier_named_like_a_key_and_leave_the_mapping_alone():
     assert (loaded.tiers["search"].block.unit.mean, unit["mean"]) == (10, "10 h")
 
 
+def test_a_step_may_be_smaller_than_its_fields_least_value():
+    study = alone(weibull({"from": 1, "to": 2, "step": 0.01}, 9), 1, goal={"minimize": "total_cost"})
+    assert Space(load_study(study)).size == 101
+
+
 def test_yaml_aliases_and_merges(file):
     study = load_study(
         file(YAML.replace("app:", "app: &unit") + "  db: {<<: *unit, shape: 3}\n"), ["app.scale=1 h"]
