@@ -65,7 +65,16 @@ def _about_schedule(evaluation: Evaluation) -> Iterator[str]:
     lowest, when = schedule.lowest
     fall = f"reliability falls to {format_probability(lowest)} after {format_time(when)}"
     if schedule.late:
-        yield f"A restart has no allowed start before it is due and comes late, so {fall}. Add a window, or redundancy."
+        aged = [
+            name for name, tier in zip(schedule.curve.names, schedule.curve.tiers, strict=True) if tier.age
+        ]
+        remedy = (
+            f"Add a window, or see that the age of {', '.join(aged)} lasts to the first"
+            if aged
+            else "Add a window"
+        )
+        slower = "lengthen restart_every" if settings.policy == "interval" else "add redundancy"
+        yield f"A restart has no allowed start before it is due and comes late, so {fall}. {remedy}, or {slower}."
     elif settings.threshold and lowest < settings.threshold and settings.policy != "none":
         start = f"reliability starts at {format_probability(lowest)}, as the tiers are already old"
         yield f"The threshold of {settings.threshold} is not held: {fall if when else start}."
@@ -87,6 +96,9 @@ def _about_tier(outcome: TierOutcome) -> Iterator[str]:
         yield "its failure rate does not rise with age, so restarting it buys nothing, or does harm."
     if tier.restart_every and (outcome.design.rejuvenation.policy != "interval" or not tier.rejuvenated):
         yield "restart_every has no effect unless the policy is interval and the tier has rejuvenate: true."
+    settings = outcome.design.rejuvenation
+    if len(outcome.stretches) > 1 and settings.windows and tier.restart_downtime > settings.duration:
+        yield "its restart_downtime can run past a window's end; make rejuvenation.duration at least as long."
     if tier.restore_time is not None and tier.block.repairs_itself:
         yield "restore_time has no effect: the model has its own repair times."
     if oldest > life.known_until:

@@ -90,7 +90,7 @@ def conclude(space: Space, state: SearchState) -> Result:
         )
         return result
     result["status"], result["best"], result["search"]["proven_optimal"] = "succeeded", leader, proven
-    if len(space.study.goal.objectives) > 1:
+    if len(space.study.goal.objectives) > 1 and space.variables:
         others = [_entry(space, p.genes, Evaluation(space.design(p.genes))) for p in state.front[1:]]
         result["pareto"] = [leader, *others]
     settings = evaluation.design.rejuvenation

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-from planner.errors import LimitError
 from planner.evaluation import Evaluation, Values
 from planner.result import Binding, Effect, Explanation, Sensitivity, Step
 from planner.search.trial import judge
@@ -50,7 +49,7 @@ class _Explainer:
         try:
             evaluation = Evaluation(design, beside=self.winner)
             found = evaluation.metrics(["total_cost", *self.goal.metrics])
-        except (LimitError, ArithmeticError):
+        except (ValueError, ArithmeticError):
             return None
         scores, misses = judge(evaluation, found, searching=False)
 

@@ -155,10 +155,6 @@ def _view(standing: Standing) -> PlanView:
         warnings.insert(
             0, f"Its latest job, {latest.job.id[:8]}, is {latest.status}, so the schedule is not up to date."
         )
-    if current and current.result["best"] and current.result["best"]["variables"]:
-        warnings.append(
-            "The study has open values, so each run may choose another design. Add a plan from a job to fix one."
-        )
     return {
         "id": plan.id,
         "name": plan.name,

@@ -37,7 +37,7 @@ def sentences(result: Result) -> list[str]:
         f"The requirement {rule['requirement']} binds: the design has {formatting.metric(rule['metric'], metrics)}."
         for rule in binding
     ]
-    if explanation["requirements"] and not binding:
+    if explanation["requirements"] and explanation["steps"] and not binding:
         found.append("No requirement binds within one step of this design.")
     if without := explanation["without_rejuvenation"]:
         outages = [formatting.metric("expected_outages", each) for each in (without, metrics)]

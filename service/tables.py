@@ -1,9 +1,9 @@
 """A result as tables of text, for the terminal and the pages to draw."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from planner.result import Closest, Design, Restart, Result
 from planner.study.goal import kind_of
@@ -13,9 +13,7 @@ from service import formatting
 from service.formatting import NONE, TITLES
 
 if TYPE_CHECKING:
-    from planner.fitting.fit import Findings, Fit
     from service.comparison import Comparison
-    from service.plan_desk import PlanView, TierStanding
     from storage.design_queries import StoredDesign
     from storage.jobs import JobSummary
 
@@ -214,98 +212,6 @@ def comparison(compared: "Comparison") -> Table:
     ]
     names = [f"{side['name']} ({(side['id'] or '')[:8]})" for side in (compared["first"], compared["second"])]
     return Table("", ("", *names, "Change"), rows)
-
-
-def reliability_now(of: "PlanView | TierStanding") -> str:
-    return NONE if of["reliability"] is None else format_probability(of["reliability"], of["unreliability"])
-
-
-def next_due(plan: "PlanView") -> str:
-    if plan["overdue"]:
-        return f"OVERDUE: {', '.join(plan['overdue'])}"
-    due = sorted((tier["next_restart"], name) for name, tier in plan["tiers"].items() if tier["next_restart"])
-    if due:
-        return f"{due[0][1]}, {formatting.local_time(due[0][0], plan['timezone'])}"
-    return "being planned" if plan["pending_job"] else "nothing"
-
-
-def plans(found: "Sequence[PlanView]") -> Table:
-    rows = [
-        (
-            plan["id"][:8],
-            plan["name"],
-            "paused" if plan["paused"] else plan["cron"],
-            next_due(plan),
-            reliability_now(plan),
-        )
-        for plan in found
-    ]
-    return Table("", ("Plan", "Name", "Cron", "Due next", "Reliability now"), rows, words=4)
-
-
-def plan_tiers(plan: "PlanView") -> Table:
-    rows = [
-        (
-            name,
-            ("OVERDUE since " if tier["overdue"] else "") + formatting.local_time(due, plan["timezone"])
-            if (due := tier["next_restart"])
-            else "none planned",
-            format_time(tier["age_hours"]),
-            reliability_now(tier),
-        )
-        for name, tier in plan["tiers"].items()
-    ]
-    return Table("Tiers", ("Tier", "Next restart", "Age", "Reliability"), rows, words=2)
-
-
-def plan_history(plan: "PlanView") -> Table:
-    rows = [
-        (
-            formatting.local_time(entry["at"], plan["timezone"]),
-            entry["event"],
-            entry["tier"] or f"job {(entry['job'] or '')[:8]} ({entry['note']})",
-        )
-        for entry in plan["history"]
-    ]
-    return Table("History", ("When", "What", "Of"), rows, words=3)
-
-
-def fits(findings: "Findings") -> Table:
-    def parameters(values: dict[str, Any]) -> str:
-        return ", ".join(
-            f"{re.sub('_(per_hour|hours)$', '', name)} {formatting.amount(name, values[name])} "
-            f"({formatting.amount(name, low)} to {formatting.amount(name, high)})"
-            for name, (low, high) in values["intervals"].items()
-        )
-
-    least = findings["fits"][findings["best"]]["aicc"]
-    rows = [
-        (name, parameters(values), NONE if values["aicc"] is None else f"{values['aicc'] - least:.1f}")
-        for name, values in findings["fits"].items()
-    ]
-    rows += [("cluster server", parameters(findings["cluster"]), NONE)] if findings["cluster"] else []
-    return Table("Fits, best first", ("Model", "Parameters (95% interval)", "AICc above best"), rows, words=2)
-
-
-def fit_groups(fit: "Fit") -> Table:
-    def outcome(group: Mapping[str, Any]) -> tuple[str, str]:
-        return ("no fit", group["error"]) if "error" in group else (group["verdict"], group["block"])
-
-    rows = [
-        (name, *outcome(group), f"{group['rows']:,}", f"{group['failures']:,}")
-        for name, group in fit["groups"].items()
-    ]
-    return Table("By group", ("Group", "Verdict", "Best fit", "Lives", "Failures"), rows, words=3)
-
-
-def skipped_rows(fit: "Fit") -> Table:
-    rows = [(str(entry["line"]), entry["reason"]) for entry in fit["skipped"]]
-    return Table("Skipped rows", ("Line", "Why"), rows, words=2)
-
-
-def reading(fit: "Fit") -> list[str]:
-    counts = f"{fit['rows']:,} lives: {fit['failures']:,} failures and {fit['censored']:,} censored"
-    return [f"{fit['format']}; {counts}; {fit['skipped_rows']:,} rows skipped.", *fit["reading"]]
 
 
 def so_far(result: Result) -> str:

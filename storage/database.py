@@ -138,6 +138,8 @@ class Database:
 def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
     connection.isolation_level = None
     connection.execute("PRAGMA foreign_keys = ON")
+    # Scans of a large job read its pages in place, and not through SQLite's small cache.
+    connection.execute("PRAGMA mmap_size = 1000000000")
     deadline = time.monotonic() + BUSY_SECONDS
     while True:
         try:

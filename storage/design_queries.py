@@ -80,6 +80,7 @@ class _Query:
         raise InputError(f"{quote(name)} is neither a variable nor a metric of this job; {remedy}")
 
     def condition(self, text: str) -> ColumnElement[bool]:
+        text = "feasible = true" if text.strip() == "feasible" else text
         match = _CONDITION.fullmatch(text) if len(text) < 1000 and text.isprintable() else None
         if match is None:
             raise InputError(f'{quote(text)} is not a condition; write one like "total_cost <= 20000"')
@@ -117,9 +118,9 @@ def _variable_value(kind: str, text: str) -> Any:
 
 
 def _truth(text: str) -> bool:
-    if text.lower() not in ("true", "false"):
+    if text.lower() not in ("true", "false", "yes", "no"):
         raise ValueError(f"{quote(text)} is not true or false")
-    return text.lower() == "true"
+    return text.lower() in ("true", "yes")
 
 
 def page(

@@ -2,15 +2,17 @@
 
 import copy
 import logging
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
 from sqlalchemy import Connection
 
-from planner.errors import InputError, NotFoundError, quote, suggest
+from planner.errors import InputError, quote, suggest
 from planner.maintenance.cron import next_fire
 from planner.result import UNFINISHED
 from planner.study.overrides import assign
+from planner.study.pinning import pinned
 from planner.study.source import from_mapping
 from planner.study.space import Space
 from planner.study.study import Study
@@ -83,18 +85,22 @@ def set_paused(database: Database, number: int, paused: bool) -> None:
 def fire_due(database: Database) -> None:
     """Plan again wherever the cron says so. However many times were missed, that is once."""
     for number in plans.numbers(database, only_due=True):
-        with database.write() as connection:
-            try:
-                plan = plans.load(database, connection, number, lock=True)
-            except NotFoundError:
-                continue
-            if plan.paused or plan.next_fire_at > plan.now:
-                continue
-            standing = Standing(plan)
-            plans.change(connection, number, next_fire_at=_fires_next(plan.cron, standing.study, plan.now))
-            if not plan.runs or plan.runs[0].status not in UNFINISHED:
-                _settle(connection, standing)
-                _queue_run(database, connection, plans.load(database, connection, number), "cron")
+        try:
+            _fire(database, number)
+        except ValueError:  # one plan that is removed or unreadable must not hold up the rest
+            log.exception("A plan could not be fired")
+
+
+def _fire(database: Database, number: int) -> None:
+    with database.write() as connection:
+        plan = plans.load(database, connection, number, lock=True)
+        if plan.paused or plan.next_fire_at > plan.now:
+            return
+        standing = Standing(plan)
+        plans.change(connection, number, next_fire_at=_fires_next(plan.cron, standing.study, plan.now))
+        if not plan.runs or plan.runs[0].status not in UNFINISHED:
+            _settle(connection, standing)
+            _queue_run(database, connection, plans.load(database, connection, number), "cron")
 
 
 def _settle(connection: Connection, standing: Standing) -> None:
@@ -105,13 +111,21 @@ def _settle(connection: Connection, standing: Standing) -> None:
 
 def _queue_run(database: Database, connection: Connection, plan: Plan, reason: str) -> None:
     standing, document = Standing(plan), copy.deepcopy(plan.document)
-    start = max(int(plan.now), standing.study.begins.timestamp())
+    space = Space(standing.study)
+    if space.variables and plan.current:
+        # The first design that was found is the one that got built.
+        document = pinned(document, space, tuple(plan.current.portrait.genes))
+        plans.change(connection, plan.number, document=document)
+        return _queue_run(database, connection, replace(plan, document=document), reason)
+    # A record shows that the system is running, whenever its study says that it starts.
+    start = int(plan.now) if plan.events else max(int(plan.now), standing.study.begins.timestamp())
     assign(document, ("start",), stamp(datetime.fromtimestamp(start, UTC)))
     for tier in standing.study.tiers:
         assign(document, ("tiers", tier, "age"), f"{standing.age(tier, start):.12f} h")
-    if not Space(standing.study).variables:
+    if not space.variables:
         # The system is built: a requirement that it now misses must not leave it without a schedule.
         assign(document, ("goal",), None)
     job = intake.job_of(Study.model_validate(document), from_mapping(document, "plan.json"))
     key = plans.add_run(database, connection, plan, job, reason)
     log.info("Plan queued again (%s)", reason, extra={"plan": plan.id, "job": key.id})
+    return None

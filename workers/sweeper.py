@@ -10,10 +10,10 @@ SWEEP_SECONDS = 1.0
 
 def sweep(database: Database, broker: Broker) -> None:
     """See that the broker holds a message for every step that nobody holds a lease on."""
-    if broker.job is None:
-        jobs.fail_abandoned(database)
-        fire_due(database)
     if (claimable := steps.count_claimable(database, broker.job)) and (
         waiting := broker.waiting()
     ) is not None:
         broker.wake(claimable - waiting)
+    if broker.job is None:
+        jobs.fail_abandoned(database)
+        fire_due(database)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 
 from planner import limits
+from planner.errors import LimitError
 from planner.maintenance.schedule import TOO_MANY
 from planner.numerics.arrays import hazard_of
 from planner.study.open_values import Mistake
@@ -28,6 +29,12 @@ def too_many_restarts(space: Space) -> Iterator[Mistake]:
 
 
 def _excess(design: Study) -> Mistake | None:
+    for name, tier in design.tiers.items():
+        try:
+            for _, block in tier.block.descendants(name):
+                block.own_restarts(design.horizon)
+        except LimitError as error:
+            return ("tiers", name), str(error)
     settings = design.rejuvenation
     tiers = {name: tier for name, tier in design.tiers.items() if tier.rejuvenated}
     if settings.policy == "interval":

@@ -147,6 +147,8 @@ class _Grid:
         centre, width = life.landmark
         self.error = min((end / points / math.exp(centre) / width) ** 2 / 100, 1e-3)
         failure = life.failure(self.hours)
+        if life.rough:  # the grid straddles the corners, which shows in all outages but the first
+            self.error = max(self.error, 1e-5 * min(100 * float(failure[-1]), 1.0))
         mass = np.diff(failure, prepend=0.0, append=failure[-1])
         # The transform wraps around; damping by 1e-12 over its length makes what wraps vanish.
         size = 4 * points

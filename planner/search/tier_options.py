@@ -44,7 +44,7 @@ def _by_counts(space: Space, name: str, numbers: Indices, needs: set[str]) -> Qu
     sizes = [variable.size or 1 for variable in roots]
     opened = {
         ".".join(map(str, variable.path[2:4])): np.array(
-            [variable.label(gene) for gene in range(size)], dtype=float
+            [variable.domain.value(gene) for gene in range(size)], dtype=float
         )[digits]
         for variable, size, digits in zip(roots, sizes, np.unravel_index(numbers, sizes), strict=True)
     }

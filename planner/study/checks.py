@@ -61,7 +61,9 @@ def _goal(space: Space) -> Iterator[Mistake]:
     priced = {"total_cost"} if any(alternatives(study.downtime_cost)) else set()
     for path, metric in goal.mentions():
         lacking = [name for name in unrestored if metric in (kind_of(metric), f"{name}.{kind_of(metric)}")]
-        if metric not in known:
+        if metric not in known and any(variable.name == metric for variable in space.variables):
+            yield ("goal", *path), f"{metric} is a variable, not a metric; narrow its range instead"
+        elif metric not in known:
             yield ("goal", *path), f"{quote(metric)} is not a metric of this study; {suggest(metric, known)}"
         elif lacking and kind_of(metric) in NEED_RESTORE_TIME | priced:
             why = "with a downtime_cost, " if kind_of(metric) in priced else ""

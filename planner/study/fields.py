@@ -1,5 +1,6 @@
 """The building material of a study: frozen records, and the types of their fields."""
 
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Annotated, Any, ClassVar, Self, TypeVar
@@ -21,7 +22,7 @@ from pydantic_core.core_schema import no_info_plain_validator_function
 from planner import limits
 from planner.errors import quote, suggest
 from planner.study import units
-from planner.study.open_values import Mistake, is_open, mistakes_in, open_or, rejection
+from planner.study.open_values import Mistake, mistakes_in, open_or, rejection
 
 T = TypeVar("T")
 
@@ -32,7 +33,14 @@ _SPLIT_BY_COMMA = "follows a comma, which inside braces ends a value; write numb
 
 def canonical(word: object) -> str:
     """One spelling for a key: any case, either separator, and American "aging"."""
-    return str(word).strip().casefold().replace("-", "_").replace(" ", "_").replace("aging", "ageing")
+    return (
+        unicodedata.normalize("NFKC", str(word))
+        .strip()
+        .casefold()
+        .replace("-", "_")
+        .replace(" ", "_")
+        .replace("aging", "ageing")
+    )
 
 
 class Record(BaseModel):
@@ -174,12 +182,6 @@ def _parse_probability(value: Any) -> float:
 
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
-
-
-def refuse_open(value: Any) -> Any:
-    if is_open(value):
-        raise ValueError("cannot be left open; give one value")
-    return value
 
 
 MayBeOpen = WrapValidator(open_or)

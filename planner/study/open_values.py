@@ -44,6 +44,9 @@ class Choice:
     keys: tuple[str | int, ...]
     options: tuple[Any, ...]
 
+    def value(self, gene: float) -> Any:
+        return self.options[int(gene)]
+
     def label(self, index: int) -> str | float:
         """How the result reports an option: by name, by value if it is a plain one, or by position."""
         key, option = self.keys[index], self.options[index]

@@ -70,6 +70,8 @@ def assign(node: Any, path: Path, value: Any) -> None:
         having = [
             item for item in _options(node).values() if isinstance(item, dict) and key_in(item, step) in item
         ]
+        if key not in node and step in _options(node) and len(path) > 1:
+            having, path = [_options(node)[step]], path[1:]
         if having and key not in node:
             for option in having:
                 assign(option, path, value)

@@ -28,6 +28,12 @@ class YamlDocument:
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._count = 0
         self._events: Iterator[Any] = YAML(typ="base", pure=True).parse(text)
+        # Parsing that far would take seconds, and commas and list items give a count that is never too high.
+        bare = re.sub(r"""#.*|"[^"\n]*"|'[^'\n]*'""", "", text)
+        if bare.count(",") + len(re.findall(r"(?m)^ *- ", bare)) > limits.STUDY_VALUES:
+            raise InputError(
+                Problem(source=source, message=f"is over the limit of {limits.STUDY_VALUES:,} values")
+            )
         try:
             self.data = self._document()
         except (YAMLError, AssertionError, ValueError, OverflowError) as error:

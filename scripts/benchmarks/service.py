@@ -15,6 +15,7 @@ from storage.tables import designs, metrics
 from tests.processes import wait_for
 from tests.servers import Server
 from tests.studies import EXAMPLES, alone, exponential, spares, two_tiers, weibull
+from tests.test_limits import PAST
 
 
 def start_up():
@@ -145,4 +146,13 @@ def large_history():
         )
 
 
-CASES = [start_up, examples, workers, load, query, large_history]
+def refusals():
+    with command() as spareplan:
+        times = {}
+        for name, content in PAST.items():
+            arguments = "fit" if name.endswith("csv") else "run", spareplan.write(name, content())
+            times[name] = timed(lambda arguments=arguments: spareplan(*arguments, exit=2), 1)[0]
+    yield f"The slowest refusal of {len(times)} inputs past a limit", shown(max(times.values())), "under 2 s"
+
+
+CASES = [start_up, refusals, examples, workers, load, query, large_history]

@@ -122,6 +122,11 @@ def designs(
     if as_json:
         return print_json(page)
     print_table(tables.designs(result, page["designs"], [*(sort or ()), *(where or ())]))
+    if result["search"]["tier_options"]:
+        print(
+            "The exact strategy keeps only the winners; search.strategy=exhaustive keeps all.",
+            file=sys.stderr,
+        )
     return _print_paging(len(page["designs"]), page["total"], offset, "designs")
 
 

@@ -51,6 +51,8 @@ def _trouble(error: Exception) -> str | None:
         return redact(
             f"The database cannot be used: {error.orig}\nCheck SPAREPLAN_DATABASE_URL or SPAREPLAN_HOME."
         )
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}; check the path and its permissions."
     return redact(str(error)) if isinstance(error, OSError | StorageError) else None
 
 

@@ -85,14 +85,14 @@ def add(
 @app.command("list")
 def list_plans(as_json: Json = False) -> None:
     """List the plans, with what is due."""
-    from service import tables
+    from service import plan_tables
     from service.cli.terminal import print_table
 
     found = _open_plans().plans()
     if as_json:
         print_json(found)
     elif found["plans"]:
-        print_table(tables.plans(found["plans"]))
+        print_table(plan_tables.plans(found["plans"]))
     else:
         print('There are no plans; add one with "spareplan plan add STUDY".', file=sys.stderr)
 

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from planner.result import Result
 from planner.study.units import format_probability
-from service import formatting, reasons, tables
+from service import fit_tables, formatting, plan_tables, reasons, tables
 from service.tables import Table
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ def print_result(result: Result) -> None:
         print_table(tables.by_tier(result), MOST_ROWS)
         print_table(tables.front(result), MOST_ROWS)
     elif closest := result["closest"]:
-        say("\nNo design meets the requirements. Relax one, or widen a range.")
+        say("\nNo design meets the requirements. Relax what is missed below, or widen a range.")
         print_table(tables.variables(result, closest, "Closest design"))
         print_table(tables.misses(closest))
         print_table(tables.cost_and_risk(result, closest))
@@ -112,8 +112,8 @@ def print_plan(plan: "PlanView") -> None:
         limit = (
             f", against a threshold of {format_probability(plan['threshold'])}" if plan["threshold"] else ""
         )
-        say(f"Reliability now: {tables.reliability_now(plan)}{limit}")
-    say(f"Due next: {tables.next_due(plan)}", "bold red" if plan["overdue"] else "")
+        say(f"Reliability now: {plan_tables.reliability_now(plan)}{limit}")
+    say(f"Due next: {plan_tables.next_due(plan)}", "bold red" if plan["overdue"] else "")
     again = (
         formatting.local_time(plan["next_run"], plan["timezone"])
         if plan["next_run"]
@@ -121,22 +121,22 @@ def print_plan(plan: "PlanView") -> None:
     )
     say(f'Planned again by "spareplan serve" ({plan["cron"]}): {again}')
     say(f"Calendar feed on the server: {plan['feed']}")
-    print_table(tables.plan_tiers(plan))
-    print_table(tables.plan_history(plan), 10)
+    print_table(plan_tables.plan_tiers(plan))
+    print_table(plan_tables.plan_history(plan), 10)
     print_notes("Warnings", plan["warnings"], "yellow")
 
 
 def print_fit(fit: "Fit") -> None:
     say(f"Verdict: {fit['verdict']}", "bold")
     say(fit["meaning"])
-    print_table(tables.fits(fit))
-    print_table(tables.fit_groups(fit))
+    print_table(fit_tables.fits(fit))
+    print_table(fit_tables.fit_groups(fit))
     say("\nFor a study", "bold")
     print(f"  unit: {fit['block']}")
     if fit["cluster"]:
         print(f"  server: {fit['cluster']['block']}  # add service_time")
-    print_notes("How the file was read", tables.reading(fit))
-    print_table(tables.skipped_rows(fit), MOST_ROWS)
+    print_notes("How the file was read", fit_tables.reading(fit))
+    print_table(fit_tables.skipped_rows(fit), MOST_ROWS)
     print_notes("Warnings", fit["warnings"], "yellow")
 
 

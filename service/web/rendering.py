@@ -6,7 +6,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from planner.version import __version__
-from service import formatting, reasons, tables
+from service import fit_tables, formatting, plan_tables, reasons, tables
 
 STATIC = Path(__file__).with_name("static")
 
@@ -17,7 +17,14 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.globals.update(tables=tables, reasons=reasons, formatting=formatting, version=__version__)
+_TEMPLATES.globals.update(
+    tables=tables,
+    plan_tables=plan_tables,
+    fit_tables=fit_tables,
+    reasons=reasons,
+    formatting=formatting,
+    version=__version__,
+)
 
 
 def render(template: str, **values: Any) -> str:

@@ -152,6 +152,7 @@ def test_what_the_model_cannot_do_is_said():
     slow = solved(alone(cluster(replacement_time="60 h"), 300))
     assert slow["details"]["x"]["stage_hours"] is slow["best"]["metrics"]["x.stage_lifetime_hours"] is None
     assert "stages do not apply" in slow["warnings"][0]
+    assert "limit of 50,000" in refusal(alone(cluster(rolling_restart="1 min", replacement_time=0), 8760))
     assert "2 are fewer than the 3 that must work" in refusal(alone(cluster(active=2), 1))
 
 

@@ -45,7 +45,9 @@ def random_study(seed):
     def tier():
         blocks = [
             parallel(
-                rng.choice([1, 1, 2]), a=unit(count={"from": 0, "to": 2}), b=unit(count={"choose": [0, 2]})
+                rng.choice([1, 1, 2]),
+                a=unit(count={"from": 0, "to": 2}),
+                b=unit(count={"choose": {"no": 0, "two": 2}}),
             ),
             spares(unit(), {"from": 0, "to": 2}, 1),
             {"choose": [unit(), unit(), exponential(900, cost=11.5)]},

@@ -1,11 +1,17 @@
 import itertools
 import math
+import random
 
 import numpy as np
 import pytest
 
+from planner import load_study
 from planner.models.weibull import Weibull
 from planner.numerics.pareto import undominated
+from planner.search import sampling
+from planner.search.rounds import first_state
+from planner.search.trial import Point
+from planner.study.space import Space
 from tests.studies import EXAMPLES, alone, exponential, near, parallel, refusal, solved, spares, weibull
 
 HOSTS, SPARES = EXAMPLES / "hosts.yaml", EXAMPLES / "spares.yaml"
@@ -138,3 +144,13 @@ def test_undominated_equals_the_definition(columns):
     distinct = np.unique(points, axis=0)
     expected = [row for row in distinct if (distinct <= row).all(axis=1).sum() == 1]
     assert points[undominated(points)].tolist() == np.array(expected).tolist()
+
+
+def test_nsga2_breeds_from_the_replayed_designs():
+    space = Space(load_study(SPARES))
+    state = first_state(space)
+    state.absorb(space, [Point((n % 6, n // 6, 0.99), (float(n),), 0.0) for n in range(30)])
+    study = sampling._study(space, state, random.Random(0))
+    study.ask({str(variable.index): sampling._distribution(variable) for variable in space.variables})
+    assert len(study.sampler.get_parent_population(study, 1)) == 30
+    assert study.trials[-1].system_attrs["NSGAIISampler:generation"] == 1

@@ -141,3 +141,21 @@ def test_bad_input_changes_nothing(world):
         with pytest.raises(InputError, match=message):
             world.plans.record("shop", *arguments)
     assert world.plans.plan("shop") == before
+
+
+def test_open_values_are_fixed_by_the_first_run_so_an_old_tier_still_gets_a_schedule(world):
+    tiers = {"app": weibull(2, 1, age="40 h") | {"scale": {"choose": ["900 h", "1000 h"]}}}
+    rejuvenation = STUDY["rejuvenation"] | {"windows": ["02:00-03:00"]}
+    world.add(STUDY | {"tiers": tiers, "rejuvenation": rejuvenation, "goal": {"maximize": "mttf_hours"}})
+    world.go_to(200)
+    plan = world.settle()
+    assert (plan["history"][0]["note"], plan["schedule"][0]["at"]) == (
+        "cron, succeeded",
+        "2027-01-13T02:00:00Z",
+    )
+
+
+def test_a_record_starts_a_plan_whose_study_starts_later(world):
+    world.add(STUDY | {"start": "2027-06-01"})
+    world.plans.record("shop", "app", "restarted", None)
+    assert world.settle()["tiers"]["app"]["next_restart"] == "2027-01-08T04:00:00Z"

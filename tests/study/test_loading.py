@@ -143,7 +143,7 @@ def test_variables_are_named_by_path_and_typed_by_field():
     assert designs[0] == {"a": "plain", "b.parts.p": 0, "c.shape": 1.1, "horizon": 24}
     assert designs[-1] == {"a": "backed", "a.spares": 2, "b.parts.p": 1, "c.shape": 1.3, "horizon": 48}
     assert space.design(space.numbered(0)).tiers["a"].restart_cost == 4
-    pinned = load_study(study, ["a.spares=7", "a=backed", "b.parts.p=1"])
+    pinned = load_study(study, ["a.spares=6", "a.backed.spares=7", "a=backed", "b.parts.p=1"])
     assert (pinned.tiers["a"].block.spares, pinned.tiers["a"].restart_cost, pinned.tiers["b"].block.size) == (
         7,
         4,
