@@ -20,6 +20,7 @@ from storage.layout import Layout
 from storage.tables import designs, metrics
 
 MOST_TERMS = 20
+HEAD = 1000
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "<=": operator.le,
     ">=": operator.ge,
@@ -145,7 +146,17 @@ def page(
     numbers = numbers.order_by(*order, numbers.selected_columns[0]).limit(limit).offset(offset)
     with database.read() as connection:
         total = connection.execute(counted).scalar_one()
-        return _fetch(connection, job, layout, connection.scalars(numbers).all()), total
+        found: Sequence[int] = []
+        if sort and total > HEAD > offset + limit:
+            # Sorting alone reads one narrow table. If the page lies within its head, the full join is spared.
+            alone = _Query(job, layout)
+            keys = [alone.ordering(text) for text in sort]
+            head = connection.scalars(
+                alone.numbers().order_by(*keys, alone.numbers().selected_columns[0]).limit(HEAD)
+            ).all()
+            found = connection.scalars(numbers.where(numbers.selected_columns[0].in_(head))).all()
+        found = found if len(found) == limit else connection.scalars(numbers).all()
+        return _fetch(connection, job, layout, found), total
 
 
 def every(database: Database, job: int, layout: Layout) -> Iterator[StoredDesign]:

@@ -92,6 +92,7 @@ def weibull_fit():
 
 def long_chain():
     import stormpy
+    from stormpy.developer import EquationSolverType
 
     count, repair = 999, 28.0
     exact = (repair / (1 + repair)) ** count
@@ -100,11 +101,14 @@ def long_chain():
     text += f"[] x<{count} -> ({count}-x): (x'=x+1);\n[] x>0 -> x/{repair}: (x'=x-1);\nendmodule\n"
 
     def peer(path):
-        program, environment = stormpy.parse_prism_program(path, True), stormpy.Environment()
-        environment.solver_environment.set_linear_equation_solver_type(stormpy.EquationSolverType.elimination)
+        program, environment = (
+            stormpy.parse_prism_program(path, prism_compatibility=True),
+            stormpy.Environment(),
+        )
+        environment.solver().set_linear_equation_solver_type(EquationSolverType.ELIMINATION)
         question = stormpy.parse_properties(f"S=? [x={count}]", program)
         model = stormpy.build_model(program, question)
-        return stormpy.model_checking(model, question[0], environment=environment).at(model.initial_states[0])
+        return stormpy.model_checking(model, question[0], environment=environment)[0]
 
     with tempfile.NamedTemporaryFile("w", suffix=".sm") as file:
         print(text, file=file, flush=True)

@@ -121,7 +121,7 @@ def test_against_an_event_by_event_simulation(servers, active, gap, rolling, hor
 
 def test_standard_errors_match_the_scatter_between_seeds_after_a_schedule():
     study = alone(
-        cluster(servers=7, active=5), 1000, rejuvenation={"policy": "whole-system", "threshold": 0.9999}
+        cluster(servers=7, active=5), 1060, rejuvenation={"policy": "whole-system", "threshold": 0.9999}
     )
     results = [solved(study, f"search.seed={seed}") for seed in range(10)]
     found = np.array([result["best"]["metrics"]["x.unreliability"] for result in results])

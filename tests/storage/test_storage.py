@@ -12,7 +12,7 @@ from planner import InputError
 from planner.errors import NotFoundError
 from planner.study.source import from_mapping
 from service.desk import Desk
-from storage import jobs, steps, tables
+from storage import design_queries, jobs, steps, tables
 from storage.database import ConflictError, Database, StorageError
 from tests.studies import alone, answer, exponential, parallel, solved, two_tiers
 from workers import intake, job_steps
@@ -61,7 +61,9 @@ def test_a_job_keeps_its_study_designs_result_and_version(database):
         )
 
 
-def test_designs_are_filtered_sorted_and_paged_by_any_field(database):
+@pytest.mark.parametrize("head", [4, 1000])
+def test_designs_are_filtered_sorted_and_paged_by_any_field(database, head, monkeypatch):
+    monkeypatch.setattr(design_queries, "HEAD", head)
     options = {
         "a": exponential(5, uses={"watts": 2}),
         "b": parallel(p=exponential(5, count=2, uses={"watts": 2})),
@@ -89,6 +91,8 @@ def test_designs_are_filtered_sorted_and_paged_by_any_field(database):
             (design["variables"][ODD], design["variables"]["t.mean"]) for design in page["designs"]
         ], page["total"]
 
+    assert found(["t.mean > 1 h"], ["-t.mean", "-units"], 2) == ([("b", 4), ("a", 4)], 6)
+    assert found(["t.mean < 4 h"], ["-t.mean", "-units"], 3) == ([("b", 3), ("a", 3), ("b", 2)], 6)
     assert found(limit=2) == ([("b", 3), ("a", 3)], 8)
     assert found([f"{ODD} = a", "t.mean > 90 min"], ["-t.reliability"], 2, 1) == ([("a", 3), ("a", 2)], 3)
     assert found([f"{ODD}.uses.watts >= 3", "feasible = false"]) == ([("b", 4)], 1)

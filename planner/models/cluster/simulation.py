@@ -15,12 +15,12 @@ from planner.models.cluster.guide import Lesson, Lineage
 from planner.models.cluster.outages import BATCHES, Estimate, Tally
 from planner.models.cluster.process import Process
 from planner.models.cluster.runs import Runs
-from planner.numerics.arrays import Array, Indices, Mask
+from planner.numerics.arrays import Array, Indices, Mask, safe_log
 
 # The promise is a standard error under 3% down to 1e-9. Aiming lower allows for the error of that error.
 TARGET_ERROR, SMALLEST = 0.02, 5e-10
 # Work is counted, not timed, so that results repeat. A unit is about a nanosecond.
-PILOT_WORK, FIRST_WORK, MOST_WORK = 5e7, 1.8e8, 2.5e10
+PILOT_WORK, FIRST_WORK, MOST_WORK = 2.5e7, 1e8, 2.5e10
 # The most that is spent on the curve before the horizon, and on reaching the mean after it.
 CURVE_WORK, MEAN_WORK = 1.5e9, 2e9
 FEWEST_RUNS, MOST_RUNS, MOST_SERVERS_IN_MEMORY = 2048, 400_000, 8_000_000
@@ -46,9 +46,8 @@ def estimate(process: Process, horizon: float, seed: int) -> Estimate:
         _step_work(process) + (4 * process.active * EVENT_WORK if process.tick < math.inf else 0)
     )
     most = min(MOST_RUNS, MOST_SERVERS_IN_MEMORY // process.active)
-    pilot, runs = (
-        int(np.clip(work / per_run, FEWEST_RUNS, min(most, 100_000))) for work in (PILOT_WORK, FIRST_WORK)
-    )
+    pilot = int(np.clip(PILOT_WORK / per_run, FEWEST_RUNS, min(most, 12_000)))
+    runs = int(np.clip(FIRST_WORK / per_run, FEWEST_RUNS, min(most, 60_000)))
     simulation = Simulation(process, horizon, seed, pilot, [])
     found, spent = simulation.run(), 0.0
     if simulation.work > MOST_WORK / 2:
@@ -60,7 +59,7 @@ def estimate(process: Process, horizon: float, seed: int) -> Estimate:
         at_horizon, before = (
             1.3 * (error / TARGET_ERROR) ** 2 for error in found.relative_errors(horizon, SMALLEST)
         )
-        for_curve = min(before, CURVE_WORK / simulation.work) if before > 2.2 else 0
+        for_curve = min(before / 1.7, CURVE_WORK / simulation.work) if before > 2.7 else 0
         wanted = max(at_horizon + 0.5 if at_horizon > 1.3 else 0, for_curve)
         factor = min(wanted, 8, most / runs, 0.8 * (MOST_WORK - spent) / simulation.work)
         if factor < 1.5:
@@ -264,19 +263,16 @@ class Simulation:
                 # The very first few runs are not each taken for a rarity of their own.
                 rarity[start : start + size] *= np.maximum(earlier, earlier[min(size - 1, 15)]) / total
         rarity /= BATCHES
-        worth = (
-            weight / np.maximum(rarity, 1e-300) / (1 + (np.log(np.maximum(rarity, 1e-300)) / 24) ** 6) ** 0.7
-        )
+        # Effort tails off below the probabilities that are promised.
+        rarity = np.maximum(rarity, 1e-300)
+        worth = weight / rarity / (1 + np.square(np.square(np.log(rarity) / 26)))
         worth *= np.where(runs.time[order] > 2 * self.horizon, 0.2, 1.0)
         chance = 0.7 * worth / worth.sum() + 0.3 * weight / weight.sum()
         if self._lesson and (taught := self._lesson.chances(working, runs.time[order], weight)).any():
             if self.process.gap:
                 in_window, needed = (each[order] for each in self._window(runs.rate_and_growth()[0]))
-                burst = np.where(
-                    (in_window < needed) & (needed <= BURST),
-                    np.minimum(in_window / needed, 1) ** (0.8 * needed),
-                    0,
-                )
+                burst, rows = np.zeros(len(order)), np.flatnonzero((in_window < needed) & (needed <= BURST))
+                burst[rows] = np.exp(0.8 * needed[rows] * safe_log(in_window[rows] / needed[rows]))
                 taught = 0.4 * taught + self._lesson.chances(working, runs.time[order], weight * burst)
             chance = 0.25 * chance + 0.1 * weight / weight.sum() + 0.65 * taught / taught.sum()
 
