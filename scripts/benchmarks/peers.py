@@ -98,11 +98,11 @@ def long_chain():
     exact = (repair / (1 + repair)) ** count
     block = {"model": "replicas", "replicas": count, "unit": exponential(1), "repair_time": f"{repair} h"}
     text = f"ctmc\nmodule m\nx: [0..{count}];\n"
-    text += f"[] x<{count} -> ({count}-x): (x'=x+1);\n[] x>0 -> x/{repair}: (x'=x-1);\nendmodule\n"
+    text += f"<> x<{count} -> ({count}-x): (x'=x+1);\n<> x>0 -> x/{repair}: (x'=x-1);\nendmodule\n"
 
     def peer(path):
         program, environment = (
-            stormpy.parse_prism_program(path, prism_compatibility=True),
+            stormpy.parse_prism_program(path),
             stormpy.Environment(),
         )
         environment.solver().set_linear_equation_solver_type(EquationSolverType.ELIMINATION)
@@ -114,7 +114,7 @@ def long_chain():
         print(text, file=file, flush=True)
         theirs, their_value = timed(lambda: peer(file.name), 3)
     ours, value = timed(lambda: parse_block(block).chain.long_run.unavailability)
-    accuracy = f". Errors {abs(value / exact - 1):.0e} and {abs(their_value / exact - 1):.0e}"
+    accuracy = f". Errors {abs(value / exact - 1):.0e} and {abs(float(their_value) / exact - 1):.0e}"
     yield (
         f"1,000-state chain, built and solved for an unavailability of {exact:.0e}",
         against(ours, theirs, "stormpy") + accuracy,

@@ -87,7 +87,7 @@ def query():
     with command() as spareplan, closing(Server(spareplan, "--workers", 1)) as server:
         ids = [server.submit((EXAMPLES / "spares.yaml").read_text(), "search.budget=100") for _ in range(10)]
         assert all(server.finished(job)["search"]["evaluated"] >= 90 for job in ids)
-        # Each job's real designs are copied until it has 100,000.
+        # Each job's real designs are copied, with some scatter, until it has 100,000.
         with (
             closing(Database(f"sqlite:///{spareplan.folder}/home/spareplan.db")) as database,
             database.write() as connection,
@@ -96,6 +96,7 @@ def query():
                 changed = {
                     number: f"{number} + 100 * n",
                     "key": "key || n",
+                    "reliability": "reliability * (1 - (n * 7919 + design * 31) % 1000 / 5000.0)",
                     "total_cost": "total_cost + n * 7919 % 1000",
                 }
                 columns = ", ".join(changed.get(column.name, column.name) for column in table.c)
