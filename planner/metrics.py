@@ -48,6 +48,8 @@ COMMON = _by_name(
     Metric("downtime_hours", "Expected downtime", "hours"),
     Metric("planned_downtime_hours", "Downtime for restarts", "hours"),
     Metric("mttf_hours", "Mean time to outage if never restarted", "hours"),
+    Metric("crashes", "Crashes"),
+    Metric("recycles", "Recycles"),
     Metric("restarts", "Restarts"),
     Metric("units", "Units"),
 )
@@ -56,6 +58,8 @@ SYSTEM = COMMON | _by_name(
     Metric("rejuvenations", "Entries in the schedule"),
 )
 NEED_RESTORE_TIME = frozenset({"availability", "unavailability", "downtime_hours"})
+#: These come from the time to the first outage.
+FROM_LIFETIME = ("reliability", "unreliability", "mttf_hours", "min_reliability")
 # Near 1 a probability has lost its digits, so these are judged by their complements.
 COMPLEMENTS = {"reliability": "unreliability", "availability": "unavailability"}
 _OPPOSITES = COMPLEMENTS | {second: first for first, second in COMPLEMENTS.items()}

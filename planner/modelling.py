@@ -21,13 +21,22 @@ from planner.fields.types import (
     quantity,
     whole,
 )
-from planner.fields.units import Hours, PerHour, parse_number
+from planner.fields.units import Hours, Percent, PerHour, parse_number
 from planner.metrics import Metric, MetricValues
-from planner.models.block import AnyBlock, Block, Child, Context, Footprint, OwnRestarts, parse_block
+from planner.models.block import (
+    AnyBlock,
+    Assumption,
+    Block,
+    Child,
+    Context,
+    Footprint,
+    OwnRestarts,
+    parse_block,
+)
 from planner.models.chains.chain import ChainBlock, Diagram
 from planner.models.chains.failover_pair import FailoverPair
 from planner.models.chains.markov import Markov
-from planner.models.chains.replicas import Replicas
+from planner.models.chains.replicas import Failover, Replicas
 from planner.models.cluster.block import Cluster
 from planner.models.distributions.exponential import Exponential
 from planner.models.distributions.fixed import Fixed
@@ -41,10 +50,14 @@ from planner.models.redundancy.parts import Part
 from planner.models.redundancy.series import Series
 from planner.models.redundancy.spares import Spares
 from planner.models.registry import register_model
+from planner.models.repair_fields import Recycle
+from planner.models.structure import Structure
 from planner.models.workload import Workload
 from planner.numerics.arrays import Array
 from planner.numerics.lifetime import ConstantRate, Lifetime
 from planner.numerics.redundancy import k_out_of_n
+from planner.numerics.repairable.curves import OutageCurves
+from planner.numerics.repairable.structure import k_out_of_n_curves
 from planner.simulation.tuning import REPLICATES
 
 __all__ = [
@@ -52,6 +65,7 @@ __all__ = [
     "Amount",
     "AnyBlock",
     "Array",
+    "Assumption",
     "Block",
     "ChainBlock",
     "Child",
@@ -62,6 +76,7 @@ __all__ = [
     "Count",
     "Diagram",
     "Exponential",
+    "Failover",
     "FailoverPair",
     "Fixed",
     "Footprint",
@@ -79,16 +94,19 @@ __all__ = [
     "MetricValues",
     "Mistake",
     "Named",
+    "OutageCurves",
     "OwnRestarts",
     "Parallel",
     "Part",
     "PerHour",
+    "Percent",
     "PositiveCount",
     "PositiveProbability",
     "PositiveRate",
     "PositiveTime",
     "Probability",
     "Rate",
+    "Recycle",
     "Redundant",
     "Replicas",
     "SelfRepairing",
@@ -97,11 +115,13 @@ __all__ = [
     "Shape",
     "SolvableByCounts",
     "Spares",
+    "Structure",
     "Time",
     "Weibull",
     "Workload",
     "exactly_one",
     "k_out_of_n",
+    "k_out_of_n_curves",
     "one_of",
     "parse_block",
     "parse_number",

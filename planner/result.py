@@ -92,6 +92,7 @@ class Explanation(TypedDict):
     steps: list[Step]
     requirements: list[Binding]
     without_rejuvenation: dict[str, float | None] | None
+    without_recycling: NotRequired[dict[str, float | None] | None]
     #: Largest first.
     sensitivities: list[Sensitivity]
     #: Steps and inputs that were too many or too slow to try.
@@ -125,5 +126,11 @@ class Result(TypedDict):
     schedule_summary: str
     explanation: Explanation | None
     details: dict[str, dict[str, Any]]
+    #: What to set, in sentences. This and the other optional fields are not in the results of 0.1.0.
+    advice: NotRequired[list[str]]
+    #: The metrics of the design that are only estimates.
+    estimates: NotRequired[list[str]]
     assumptions: list[str]
+    #: Those of the assumptions on which the answer turns.
+    decisive_assumptions: NotRequired[list[str]]
     warnings: list[str]

@@ -41,8 +41,13 @@ def system_metrics(outcomes: list[TierOutcome], design: Study, kinds: Collection
         down, up = _down_and_up(outcomes, planned / design.horizon)
         downtime = None if down is None else down * design.horizon
         values |= {"availability": up, "unavailability": down, "downtime_hours": downtime}
+    if wanted("crashes", "recycles"):
+        values["crashes"] = sum(outcome.repairs.crashes for outcome in outcomes)
+        values["recycles"] = sum(outcome.repairs.recycles for outcome in outcomes)
     if priced:
-        running = sum(outcome.restarts * outcome.tier.restart_cost for outcome in outcomes)
+        running = sum(
+            outcome.restarts * outcome.tier.restart_cost + outcome.repairs.cost for outcome in outcomes
+        )
         total = build_cost + running + outages * design.outage_cost + (downtime or 0.0) * design.downtime_cost
         values["total_cost"] = None if design.downtime_cost and downtime is None else total
     if wanted("mttf_hours"):

@@ -37,7 +37,10 @@ def rests_on_simulation(design: Study, metric: str) -> bool:
         return directly
     scheduled = design.rejuvenation.policy in THRESHOLD_POLICIES and bool(simulated & on_curve)
     scheduled &= not tier or tier in on_curve
-    unpriced = kind == "total_cost" and not design.outage_cost and not design.downtime_cost
+    returning = any(design.tiers[name].block.comes_back for name in simulated if tier in (None, name))
+    if kind in ("crashes", "recycles"):
+        return returning or (scheduled and any(each.block.comes_back for each in design.tiers.values()))
+    unpriced = kind == "total_cost" and not (design.outage_cost or design.downtime_cost or returning)
     return scheduled or (directly and not unpriced and kind not in ("restarts", "rejuvenations"))
 
 

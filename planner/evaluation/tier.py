@@ -1,5 +1,6 @@
 """One tier under its schedule: its risk, its restarts and its downtime."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,9 +12,15 @@ from planner.maintenance.downtime import Pause, time_down
 from planner.maintenance.schedule import TOO_MANY
 from planner.metrics import MetricValues
 from planner.models.block import Context, OwnRestarts, running_blocks
-from planner.models.interfaces import SelfRepairing, long_run_unavailability, own_restarts
+from planner.models.interfaces import (
+    SelfRepairing,
+    is_solved_by_curves,
+    long_run_unavailability,
+    own_restarts,
+)
 from planner.numerics.arrays import Array
 from planner.numerics.renewal import is_past_precision
+from planner.numerics.repairable.curves import OutageCurves, Totals
 from planner.study.study import Study
 
 
@@ -53,13 +60,41 @@ class TierOutcome:
         """-log of the chance of lasting every stretch, given that the tier has lasted to its age."""
         if len(self.ages) == 1 and not self.tier.age:
             return self.life.cumulative_hazard_at(self.design.horizon)
+        if self.tier.age and is_solved_by_curves(self.tier.block) and self.tier.rests_on_an_estimate:
+            # Every unit has that age, which is not so in a tier that has run as long with no outage.
+            aged = self.curves(self.tier.age).hazard.integral(self.stretches[:1])
+            return float(aged.sum() + self.life.cumulative_hazard(self.stretches[1:]).sum())
         at_age, first, *later = self.life.cumulative_hazard(np.append(self.tier.age, self.ages)).tolist()
         ends_at_once = self.stretches[0] > 0 and is_past_precision(at_age, first)
         return float((at_age if ends_at_once else max(first - at_age, 0.0)) + sum(later))
 
+    def curves(self, age: float = 0.0) -> OutageCurves:
+        return self.tier.block.outage_curves(self.context, age)
+
+    @cached_property
+    def _from_curves(self) -> Totals | None:
+        if not is_solved_by_curves(self.tier.block):
+            return None
+        totals = self.curves(self.tier.age).totals(self.stretches[:1])
+        if len(self.stretches) > 1:
+            totals += self.curves().totals(self.stretches[1:])
+        return Totals(*totals.tolist())
+
     @cached_property
     def outages(self) -> float:
+        if self._from_curves:
+            # The grid's error must not put them below the chance of one.
+            return max(self._from_curves.outages, -math.expm1(-self.cumulative_hazard))
         return self.tier.block.expected_outages(self.context, self.stretches, self.tier.age)
+
+    @cached_property
+    def repairs(self) -> Totals:
+        """For its crashes and recycles, and their cost."""
+        block = self.tier.block
+        if block.comes_back and isinstance(block, SelfRepairing) and not self._from_curves:
+            crashes, cost = block.crashes_and_cost(self.context, self.stretches, self.tier.age)
+            return Totals(crashes=crashes, cost=cost)
+        return self._from_curves or Totals()
 
     @cached_property
     def own_restarts(self) -> list[Rolling]:
@@ -102,6 +137,8 @@ class TierOutcome:
     def outage_share(self) -> float | None:
         """The share of the time that outages keep it down."""
         tier, horizon = self.tier, self.design.horizon
+        if self._from_curves:
+            return min(self._from_curves.downtime / horizon, 1.0)
         if isinstance(tier.block, SelfRepairing):
             long_run = None if self._is_transient else long_run_unavailability(tier.block)
             if long_run is not None:

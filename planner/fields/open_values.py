@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from planner.errors import quote, suggest
 from planner.fields.mistakes import KeyPath, Mistake, mistakes_in, rejection
-from planner.fields.units import parse_fraction_as_float
+from planner.fields.units import Percent, parse_fraction_as_float
 
 Validator = Callable[[Any], Any]
 _ENDS = ("from", "to")
@@ -118,10 +118,8 @@ class _OpenValueParser:
         parse = partial(open_or, validate=self.validate)
         values = tuple(self._parsed(option, ("choose", key), parse) for key, option in options.items())
         # From a list the result reports the value itself, under one unit for all.
-        if isinstance(given, list) and _mixes_amounts_and_rates(values):
-            self.mistakes.append(
-                (("choose",), "mixes amounts and rates; write all in one form, or name the options")
-            )
+        if isinstance(given, list) and (forms := _mixed_forms(values)):
+            self.mistakes.append((("choose",), f"mixes {forms}; write all in one form, or name the options"))
         return Choice(tuple(options), values)
 
     def range(self) -> Range | None:
@@ -154,8 +152,8 @@ class _OpenValueParser:
         written = self.written
         if any(isinstance(end, bool) or not isinstance(end, int | float) for end in (low, high)):
             return (), "only a number can have a range; list the options under choose"
-        if _mixes_amounts_and_rates((low, high, step)):
-            return (), "the range mixes amounts and rates; write all in one form"
+        if forms := _mixed_forms((low, high, step)):
+            return (), f"the range mixes {forms}; write all in one form"
         if low > high:
             return (
                 (),
@@ -170,6 +168,9 @@ class _OpenValueParser:
         return None
 
 
-def _mixes_amounts_and_rates(values: Iterable[Any]) -> bool:
-    """A cost may be either, and they differ in type. 0 is both."""
-    return len({type(value) for value in values if isinstance(value, float) and value}) > 1
+def _mixed_forms(values: Iterable[Any]) -> str | None:
+    """Some fields take either of two forms, which differ in type. 0 is both."""
+    forms = {type(value) for value in values if isinstance(value, float) and value}
+    if len(forms) < 2:
+        return None
+    return "times and percentages" if Percent in forms else "amounts and rates"

@@ -42,16 +42,19 @@ def quantity(parse: Callable[[Any], float], rule: str, low: float = 0.0, high: f
     return parsed_by(partial(_bounded, parse, low, high, rule), {"type": ["number", "string"]})
 
 
-def whole(low: int, high: int) -> Any:
-    def parse(value: Any) -> int:
-        number = value if type(value) is int else units.parse_number(value)
-        if number > high:
-            raise ValueError(f"{quote(value)} is over the limit of {high:,}; lower it")
-        if number < low or number != int(number):
-            raise ValueError(f"{quote(value)} is not a whole number of {low} or more")
-        return int(number)
+def parse_whole(value: Any, low: int, high: int) -> int:
+    number = value if type(value) is int else units.parse_number(value)
+    if number > high:
+        raise ValueError(f"{quote(value)} is over the limit of {high:,}; lower it")
+    if number < low or number != int(number):
+        raise ValueError(f"{quote(value)} is not a whole number of {low} or more")
+    return int(number)
 
-    return parsed_by(parse, {"type": "integer", "minimum": low, "maximum": high})
+
+def whole(low: int, high: int) -> Any:
+    return parsed_by(
+        partial(parse_whole, low=low, high=high), {"type": "integer", "minimum": low, "maximum": high}
+    )
 
 
 def one_of(*words: str) -> Any:

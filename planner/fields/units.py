@@ -16,6 +16,10 @@ class PerHour(float):
     """A rate."""
 
 
+class Percent(float):
+    """A share of another field, in a field that may also hold a time. 20% is 0.2."""
+
+
 _SPELLINGS = {
     1 / 3.6e9: "us μs microsecond microseconds",
     1 / 3.6e6: "ms msec millisecond milliseconds",
@@ -118,6 +122,17 @@ def parse_time(value: object) -> Hours:
             raise ValueError(f'{text} has no unit; write "{text} h" or "{text} d"')
         return Hours(0.0)
     return Hours(_time_terms(text, value))
+
+
+def parse_time_or_percent(value: object) -> Hours | Percent:
+    if isinstance(value, Hours | Percent):
+        return value
+    text = _clean(value)
+    if text.endswith("%"):
+        return Percent(parse_fraction(value))
+    if _is_number(text) and float(text):
+        raise ValueError(f'{text} has no unit; write a time like "30 min", or a percentage like "20%"')
+    return parse_time(value)
 
 
 def parse_rate(value: object) -> PerHour:

@@ -86,7 +86,8 @@ def assign(node: Any, path: KeyPath, value: Any) -> None:
             for option, rest in places:
                 assign(option, rest, value)
             return
-        if value is None and len(path) == 1 and key in node:
+        # A recycle's `after` must be given, and null is its way to say never.
+        if value is None and len(path) == 1 and key in node and canonical(key) != "after":
             del node[key]
             return
         if node.get(key) is None:

@@ -1,15 +1,19 @@
 """A study's document with its open values fixed to one design."""
 
 import copy
+from decimal import Decimal
 from typing import Any
 
 from planner.fields.open_values import Choice
+from planner.fields.units import Percent
 from planner.loading.overrides import key_in
 from planner.study.space import DesignVector, Space, unit_of
 
 
 def written(value: float) -> float | str:
     """A number as a study would give it, with its unit, to the last digit."""
+    if isinstance(value, Percent):
+        return f"{Decimal(repr(float(value))).scaleb(2):f}%"
     suffix = {"hours": " h", "per_hour": "/h", None: None}[unit_of(value)]
     return f"{float(value)!r}{suffix}" if suffix else value
 

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import Field
@@ -18,10 +18,13 @@ from planner.fields.types import Amount, Cost, MayBeOpen, Named, parsed_by
 from planner.fields.units import PerHour
 from planner.metrics import Metric, MetricValues
 from planner.models.checks import checked_lifetime, is_outside
+from planner.models.curve_cache import cached_curves, unit_curves
 from planner.models.registry import all_models, find_model
+from planner.models.repair_fields import RepairedUnits, RepairFields
 from planner.numerics import renewal
 from planner.numerics.arrays import Array
 from planner.numerics.lifetime import Lifetime
+from planner.numerics.repairable.curves import OutageCurves, VeselyLifetime
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,13 @@ class Child(NamedTuple):
         return self.copies
 
 
-class Block(Priced, ReleasedBlock):
+class Assumption(NamedTuple):
+    text: str
+    #: If it is untrue the answer is another, so it is shown next to the answer.
+    decisive: bool = False
+
+
+class Block(Priced, RepairFields, ReleasedBlock):
     """A model: its fields, and the lifetime that they give. It must have `model` and `solve`.
 
     What only some models can do is in `planner.models.interfaces`.
@@ -101,9 +110,27 @@ class Block(Priced, ReleasedBlock):
         """Work out the time to the first outage. Callers, and containers, use `lifetime`, which caches it."""
 
     def lifetime(self, context: Context) -> Lifetime:
-        if context.replicate is not None and not is_simulated(self):
-            context = replace(context, replicate=None)
-        return _solved(self, context)
+        return _solved(self, _as_it_matters(self, context))
+
+    def repaired_units(self) -> RepairedUnits | None:
+        return RepairedUnits(self.as_repair(), 1) if "repair_time" in self.repair_settings() else None
+
+    @property
+    def comes_back(self) -> bool:
+        """Whether it has outage curves."""
+        return self.repaired_units() is not None
+
+    def solve_curves(self, context: Context, age: float) -> OutageCurves:
+        """For a block that comes back, and is up at `age`. Callers use `outage_curves`, which caches them."""
+        return unit_curves(_own_life(self, context), self.as_repair(), context.horizon, age)
+
+    def outage_curves(self, context: Context, age: float) -> OutageCurves:
+        return _curves(self, _as_it_matters(self, context), age)
+
+    @property
+    def lifetime_is_estimated(self) -> bool:
+        """Whether `solve` does not hold for it, as something comes back before its first outage."""
+        return bool((units := self.repaired_units()) and units.are_recycled)
 
     def children(self) -> list[Child]:
         """The blocks inside it. Their costs, mistakes and warnings count as its own."""
@@ -118,7 +145,8 @@ class Block(Priced, ReleasedBlock):
 
     def effort(self) -> float:
         """Roughly how many seconds `solve` takes. It decides how work is shared out and rationed."""
-        return sum(child.block.effort() for child in self.children()) + 1e-4
+        own = 1e-4 if (units := self.repaired_units()) is None else 0.05 if units.are_recycled else 0.01
+        return sum(child.block.effort() for child in self.children()) + own
 
     @property
     def rejuvenated_by_default(self) -> bool:
@@ -138,6 +166,15 @@ class Block(Priced, ReleasedBlock):
 
     def warnings(self, context: Context) -> Iterator[str]:
         return iter(())
+
+    def assumed(self) -> Iterator[Assumption]:
+        """Its `assumptions`, and those that depend on its fields."""
+        return map(Assumption, self.assumptions)
+
+    def advice_in_words(self, copies: int) -> str | None:
+        """What to set, as a clause such as "recycle it after 24 h", where so many copies of it run."""
+        units = self.repaired_units()
+        return units.advice(copies) if units and "recycle" in self.repair_settings() else None
 
     @classmethod
     def unknown_key(cls, key: str) -> str:
@@ -184,8 +221,26 @@ class OwnRestarts(NamedTuple):
         return self._replace(hours=self.hours[first:], servers=self.servers[first:])
 
 
+def _as_it_matters(block: Block, context: Context) -> Context:
+    if context.replicate is not None and not is_simulated(block):
+        return replace(context, replicate=None)
+    return context
+
+
+@cached_curves
+def _curves(block: Block, context: Context, age: float) -> OutageCurves:
+    return block.solve_curves(context, age)
+
+
 @lru_cache(maxsize=4096)
 def _solved(block: Block, context: Context) -> Lifetime:
+    if block.lifetime_is_estimated:
+        return VeselyLifetime(partial(_curves, block, context, 0.0))
+    return _own_life(block, context)
+
+
+@lru_cache(maxsize=4096)
+def _own_life(block: Block, context: Context) -> Lifetime:
     return (
         checked_lifetime(type(block), lambda: block.solve(context))
         if is_outside(type(block))

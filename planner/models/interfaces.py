@@ -18,6 +18,15 @@ class SelfRepairing(Interface):
     def downtime(self, context: Context, stretches: Array, age: float) -> float:
         """The expected hours down, over the same stretches."""
 
+    def crashes_and_cost(self, context: Context, stretches: Array, age: float) -> tuple[float, float]:
+        """The expected crashes of its units over the same stretches, and their cost, if it counts them."""
+        return 0.0, 0.0
+
+    @property
+    def is_solved_exactly(self) -> bool:
+        """Whether these methods hold with its fields. If not, its outage curves are used."""
+        return True
+
     @property
     def long_run_unavailability(self) -> float | None:
         """If there is one, it stands for a tier that is neither restarted nor aged."""
@@ -65,5 +74,16 @@ def restarts_itself(block: Block) -> bool:
     return any(own_restarts(inner, 0.0) for _, inner in descendants(block))
 
 
+def knows_its_downtime(block: Block) -> bool:
+    """Whether it needs no `restore_time`."""
+    return isinstance(block, SelfRepairing) or block.comes_back
+
+
+def is_solved_by_curves(block: Block) -> bool:
+    return block.comes_back and not (isinstance(block, SelfRepairing) and block.is_solved_exactly)
+
+
 def long_run_unavailability(block: Block) -> float | None:
-    return block.long_run_unavailability if isinstance(block, SelfRepairing) else None
+    if isinstance(block, SelfRepairing) and not is_solved_by_curves(block):
+        return block.long_run_unavailability
+    return None

@@ -7,15 +7,18 @@ from datetime import timedelta
 from planner.evaluation.design import Evaluation
 from planner.evaluation.tier import TierOutcome
 from planner.fields.moments import local_time
+from planner.fields.records import FrozenRecord
 from planner.fields.units import format_probability, format_time
 from planner.maintenance.calendar import Obstacle
 from planner.maintenance.schedule import Delay
 from planner.metrics import NEED_RESTORE_TIME, MetricValues, kind_of
-from planner.models.block import Block, descendants, is_simulated
-from planner.models.interfaces import SelfRepairing, restarts_itself
+from planner.models.block import Assumption, Block, descendants, is_simulated
+from planner.models.interfaces import is_solved_by_curves, knows_its_downtime, restarts_itself
+from planner.models.repair_checks import first_outages_only
 from planner.numerics.renewal import renewal_error
+from planner.results import repairs
 from planner.search.state import SearchState
-from planner.study.space import Space, alternatives, members, records
+from planner.study.space import Space, alternatives, members, policies_of, records
 from planner.study.study import THRESHOLD_POLICIES
 
 RESTART_RENEWS_ALL = (
@@ -32,12 +35,14 @@ _OBSTACLES: dict[Obstacle, tuple[str, str]] = {
 }
 
 
-def assumptions(evaluation: Evaluation) -> list[str]:
+def assumptions(evaluation: Evaluation) -> list[Assumption]:
     design = evaluation.design
     restarting = design.rejuvenation.policy != "none" and evaluation.schedule.curve.names
-    blocks = [block for tier in design.tiers.values() for _, block in descendants(tier.block)]
-    found = [text for block in blocks for text in block.assumptions]
-    return list(dict.fromkeys([RESTART_RENEWS_ALL, *found] if restarting else found))
+    found = [Assumption(RESTART_RENEWS_ALL)] if restarting else []
+    for tier in design.tiers.values():
+        found += [each for _, block in descendants(tier.block) for each in block.assumed()]
+        found += repairs.assumed(tier)
+    return list(dict.fromkeys(found))
 
 
 def about_search(space: Space, state: SearchState) -> Iterator[str]:
@@ -49,10 +54,15 @@ def about_search(space: Space, state: SearchState) -> Iterator[str]:
     if space.variables and not study.goal.objectives:
         yield "The goal has no objective, so the design that meets the requirements at the least build_cost is taken."
     yield from _about_idle_prices(space)
+    if reader := repairs.reader_of_estimates(space):
+        yield (
+            f"The answer rests on {reader}, and where units come back the chance of no outage is only an estimate. "
+            "Use expected_outages or availability in the goal, and the interval policy for restarts."
+        )
     kinds = set(map(kind_of, study.goal.metrics))
     if kinds & NEED_RESTORE_TIME or ("total_cost" in kinds and any(alternatives(study.downtime_cost))):
         return
-    recovery = {(*path, name) for path, record in records(study) for name in record.recovery_fields}
+    recovery = {(*path, name) for path, record in records(study) for name in _recovery_fields(record)}
     for name in dict.fromkeys(variable.name for variable in space.variables if variable.path in recovery):
         yield (
             f"{name} is left open but the goal ignores downtime, which favours slow recovery: a system that is "
@@ -60,11 +70,13 @@ def about_search(space: Space, state: SearchState) -> Iterator[str]:
         )
 
 
+def _recovery_fields(record: FrozenRecord) -> tuple[str, ...]:
+    return (*record.recovery_fields, "repair_time") if isinstance(record, Block) else record.recovery_fields
+
+
 def _about_idle_prices(space: Space) -> Iterator[str]:
     """Prices of restarts that no design can make."""
-    policies = {
-        policy for each in alternatives(space.study.rejuvenation) for policy in alternatives(each.policy)
-    }
+    policies = policies_of(space.study)
     for name, tier in space.study.tiers.items():
         fields = ("restart_cost", "restart_downtime")
         given = [field for field in fields if any(getattr(option, field) for option in alternatives(tier))]
@@ -87,14 +99,16 @@ def about_design(evaluation: Evaluation, metrics: MetricValues) -> Iterator[str]
     for name, outcome in evaluation.tiers.items():
         yield from (f"{name}: {text}" for text in _about_tier(outcome))
         for path, block in descendants(outcome.tier.block, name):
-            yield from (
-                f"{path}: {text}" for text in (*block.warnings(evaluation.context), *_about_fields(block))
-            )
+            texts = *block.warnings(evaluation.context), *first_outages_only(block), *_about_fields(block)
+            yield from (f"{path}: {text}" for text in texts)
     for name, value in metrics.items():
         if value is None and kind_of(name) == "mttf_hours":
             bound = evaluation.bounds(name, value)[0]
             size = f"it is at least {format_time(bound)}" if bound < 1e200 else "an outage may never come"
             yield f"{name} cannot be estimated: {size}."
+    counted = [name for name in evaluation.design.goal.metrics if kind_of(name) in ("crashes", "recycles")]
+    if counted and not any(outcome.tier.block.comes_back for outcome in evaluation.tiers.values()):
+        yield f"{counted[0]} is 0, as it counts only units that come back; give them a repair_time."
     if evaluation.design.downtime_cost and metrics["downtime_hours"] is None:
         yield "total_cost is unknown: downtime has a cost, but not every tier has a restore_time."
 
@@ -173,7 +187,7 @@ def _about_tier(outcome: TierOutcome) -> Iterator[str]:
     settings = outcome.design.rejuvenation
     if len(outcome.stretches) > 1 and settings.windows and tier.restart_downtime > settings.duration:
         yield "its restart_downtime can run past a window's end; make rejuvenation.duration at least as long."
-    repairs_itself = isinstance(tier.block, SelfRepairing)
+    repairs_itself = knows_its_downtime(tier.block)
     if tier.restore_time is not None and repairs_itself:
         yield "restore_time has no effect: the model has its own repair times."
     if not repairs_itself and (share := outcome.outage_share or 0.0) > LONG_RESTORE_SHARE:
@@ -184,11 +198,14 @@ def _about_tier(outcome: TierOutcome) -> Iterator[str]:
         )
     if oldest > life.known_until:
         yield f"its lifetime could be simulated only to {format_time(life.known_until)}, and is extrapolated beyond."
+    if is_solved_by_curves(tier.block):
+        yield from repairs.about_curves(outcome)
+        return
     if tier.age and life.cumulative_hazard_at(tier.age) > 30:
         yield f"by its model it could hardly have reached the age of {format_time(tier.age)}; check both."
     if not is_simulated(tier.block):
         error = life.error
         if not repairs_itself:
             error = max(error, renewal_error(life, float(outcome.stretches.max()), outcome.design.horizon))
-        if error > PROMISED_ERROR:
+        if error > (repairs.PROMISED_ERROR if tier.rests_on_an_estimate else PROMISED_ERROR):
             yield f"its curve is too sharp or uneven for full precision; the relative error may reach {error:.0e}."

@@ -12,7 +12,7 @@ from planner.fields.open_values import Choice, Range
 from planner.fields.units import format_time
 from planner.models.block import descendants
 from planner.result import Closest, Design, Miss, Restart, Result
-from planner.results import caveats
+from planner.results import caveats, repairs
 from planner.results.explanation import explain
 from planner.results.proof import certainty
 from planner.search.rounds import planned_designs
@@ -64,7 +64,10 @@ def blank_result(space: Space, state: SearchState) -> Result:
         "schedule_summary": "",
         "explanation": None,
         "details": {},
+        "advice": [],
+        "estimates": [],
         "assumptions": [],
+        "decisive_assumptions": [],
         "warnings": list(state.notes),
     }
 
@@ -83,7 +86,10 @@ def conclude(space: Space, state: SearchState) -> Result:
     evaluation = evaluation_of(space, vector)
     incumbent = _entry(space, vector, evaluation)
     result["horizon_hours"] = float(evaluation.design.horizon)
-    result["assumptions"] = caveats.assumptions(evaluation)
+    assumed = caveats.assumptions(evaluation)
+    result["assumptions"] = [each.text for each in assumed]
+    result["decisive_assumptions"] = [each.text for each in assumed if each.decisive]
+    result["estimates"] = repairs.estimated_metrics(evaluation.design, incumbent["metrics"])
     result["warnings"] += [
         *caveats.about_search(space, state),
         *caveats.about_design(evaluation, incumbent["metrics"]),
@@ -100,21 +106,24 @@ def conclude(space: Space, state: SearchState) -> Result:
     result["policy"], result["threshold"] = settings.policy, settings.threshold
     result["schedule"], result["schedule_summary"] = _dated(evaluation), _summary(evaluation)
     result["explanation"] = explain(space, vector, evaluation, incumbent["metrics"])
-    for name, tier in evaluation.design.tiers.items():
-        for path, block in descendants(tier.block, name):
-            _add_details(result, path, block.details(evaluation.context))
+    result["advice"] = repairs.advice(evaluation.design)
+    for name, outcome in evaluation.tiers.items():
+        for path, block in descendants(outcome.tier.block, name):
+            of_tier = repairs.outage_rate(outcome) if path == name else {}
+            _add_details(result, path, block.details(evaluation.context), of_tier)
     return result
 
 
-def _add_details(result: Result, path: str, details: dict[str, Any]) -> None:
+def _add_details(result: Result, path: str, details: dict[str, Any], of_tier: dict[str, Any]) -> None:
     try:
         json.dumps(details, allow_nan=False)
     except (TypeError, ValueError) as error:
         result["warnings"].append(
             f"{path}: its model's details are left out, as they are not JSON ({error})."
         )
-    else:
-        result["details"] |= {path: details} if details else {}
+        details = {}
+    if details or of_tier:
+        result["details"][path] = {**details, **of_tier} if of_tier else details
 
 
 def _entry(space: Space, vector: DesignVector, evaluation: Evaluation) -> Design:

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 
+from planner.errors import LimitError
 from planner.evaluation.design import Evaluation
 from planner.metrics import MetricValues, complement_of
 from planner.result import Binding, Effect, Explanation, Sensitivity, Step
 from planner.results.inputs import estimated_inputs
+from planner.results.repairs import never_recycled
 from planner.search.trial import judge
 from planner.study.space import DesignVector, Space, Variable
 from planner.study.study import Rejuvenation, Study
@@ -134,11 +136,16 @@ def explain(space: Space, vector: DesignVector, winner: Evaluation, metrics: Met
             else None
         )
 
-    unrestarted = None
-    if winner.schedule.occasions:
-        names = ["total_cost", "expected_outages", "reliability", "unreliability"]
-        found = Evaluation(winner.design.model_copy(update={"rejuvenation": Rejuvenation()})).metrics(names)
-        unrestarted = {name: found[name] for name in names}
+    def otherwise(design: Study | None, *more: str) -> MetricValues | None:
+        names = ["total_cost", "expected_outages", "reliability", "unreliability", *more]
+        found = design and Evaluation(design).metrics(names)
+        return {name: found[name] for name in names} if found else None
+
+    unrestarted = winner.design.model_copy(update={"rejuvenation": Rejuvenation()})
+    try:
+        unrecycled = otherwise(never_recycled(winner), "crashes", "downtime_hours")
+    except LimitError:  # the threshold would need too many restarts
+        unrecycled = None
     return {
         "shares": {
             tier: {"outages": share(tier, "expected_outages"), "cost": share(tier, "total_cost")}
@@ -146,7 +153,8 @@ def explain(space: Space, vector: DesignVector, winner: Evaluation, metrics: Met
         },
         "steps": explainer.steps(),
         "requirements": list(explainer.requirements()),
-        "without_rejuvenation": unrestarted,
+        "without_rejuvenation": otherwise(unrestarted if winner.schedule.occasions else None),
+        "without_recycling": unrecycled,
         "sensitivities": explainer.sensitivities() if explainer.objective else [],
         "left_out": explainer.left_out,
     }

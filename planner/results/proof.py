@@ -4,6 +4,7 @@ import numpy as np
 
 from planner.evaluation.design import Evaluation
 from planner.evaluation.standard_errors import BOUND_ONLY, NOISE, highest, lowest
+from planner.results.repairs import reader_of_estimates
 from planner.search.state import CONTENDERS, SearchState
 from planner.search.trial import Margins
 from planner.study.goal import WORST
@@ -16,6 +17,8 @@ def certainty(space: Space, state: SearchState, incumbent: Evaluation) -> tuple[
     """Whether the outcome is proven, and the same in words."""
     if reason := _gap(space, state, incumbent) or state.doubt or _doubt(space, state, incumbent):
         return False, f"Not proven: {reason}."
+    if reader := reader_of_estimates(space):
+        return False, f"Not proven: it rests on {reader}, which here is an estimate."
     if not space.variables:
         return True, "Nothing was left open, so this is an evaluation of one design."
     how = f"all {state.evaluated:,} designs that make sense were evaluated"

@@ -13,7 +13,7 @@ from planner.evaluation.standard_errors import highest, lowest, resampled
 from planner.metrics import MetricValues, kind_of
 from planner.numerics.arrays import Array
 from planner.study.goal import UNKNOWN, WORST, Goal, Objective, Requirement
-from planner.study.space import DesignVector, Space, alternatives, simulates
+from planner.study.space import DesignVector, Space, policies_of, simulates
 from planner.study.study import THRESHOLD_POLICIES
 
 #: The violation of a design that could not be evaluated: worse than any that could.
@@ -144,8 +144,11 @@ def _needs_bound(space: Space) -> bool:
     coverable = space.size is not None and (
         space.size <= study.search.budget or study.search.strategy == "exhaustive"
     )
-    policies = [policy for each in alternatives(study.rejuvenation) for policy in alternatives(each.policy)]
-    doubtful = simulates(study) or "cheapest" in policies or "mttf_hours" in map(kind_of, study.goal.metrics)
+    doubtful = (
+        simulates(study)
+        or "cheapest" in policies_of(study)
+        or "mttf_hours" in map(kind_of, study.goal.metrics)
+    )
     return bool(space.variables) and coverable and doubtful
 
 

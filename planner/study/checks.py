@@ -1,6 +1,7 @@
 """Mistakes that only show when a study's parts are seen together."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import chain
 
 from planner import limits
@@ -10,9 +11,10 @@ from planner.fields.moments import in_utc
 from planner.fields.units import format_time
 from planner.fields.windows import longest_opening
 from planner.metrics import NEED_RESTORE_TIME, kind_of, tier_of
-from planner.models.interfaces import SelfRepairing
+from planner.models.interfaces import SelfRepairing, knows_its_downtime
+from planner.models.repair_checks import repair_mistakes
 from planner.study.metric_names import metric_names, tier_options
-from planner.study.space import Space, alternatives
+from planner.study.space import Space, alternatives, policies_of
 from planner.study.study import THRESHOLD_POLICIES, Study
 
 
@@ -37,12 +39,26 @@ def _tiers(space: Space) -> Iterator[Mistake]:
             note = " (and no other choice of its open values works)" if space.tier_roots[name] else ""
             for path, text in space.tier(name, next(space.tier_samples(name)))[1]:
                 yield ("tiers", name, *path), text + note
+        else:
+            yield from _misfits(space, name)
         wishes = {
             block.rejuvenated_by_default if option.rejuvenate is None else option.rejuvenate
             for option, block in tier_options(tier)
         }
+        if len(wishes) == 1 and not policies_of(space.study).isdisjoint(THRESHOLD_POLICIES):
+            wishes |= {option.rejuvenated for option, _ in space.options_that_come_back(name)}
         if len(wishes) > 1:
-            yield ("tiers", name), "its options disagree on being restarted; set rejuvenate beside choose"
+            yield ("tiers", name), "its options disagree on being restarted; set rejuvenate on the tier"
+
+
+def _misfits(space: Space, name: str) -> Iterator[Mistake]:
+    """A search must not skip designs for want of a setting. It may skip the values of one that is left open."""
+    left_open = {variable.path for variable in space.variables}
+    for tier, conflicts in space.options_that_come_back(name):
+        for path, text in repair_mistakes(tier.block) if conflicts else ():
+            if (path, text) in conflicts and ("tiers", name, *path) not in left_open:
+                yield ("tiers", name, *path), text
+                return
 
 
 def _goal(space: Space) -> Iterator[Mistake]:
@@ -53,29 +69,37 @@ def _goal(space: Space) -> Iterator[Mistake]:
     if len({metric for metric, _ in goal.objectives}) < len(goal.objectives):
         yield ("goal",), "names a metric twice as an objective; keep one"
     known = metric_names(study)
-    unrestored = [
-        name
-        for name, tier in study.tiers.items()
-        if any(
-            option.restore_time is None and not isinstance(block, SelfRepairing)
-            for option, block in tier_options(tier)
-        )
-    ]
+    unrestored = cache(lambda: [name for name in study.tiers if _may_lack_a_restore_time(space, name)])
     priced = {"total_cost"} if any(alternatives(study.downtime_cost)) else set()
     for path, metric in goal.mentions():
-        lacking = [name for name in unrestored if tier_of(metric) in (None, name)]
+        needs_length = kind_of(metric) in NEED_RESTORE_TIME | priced
+        lacking = [name for name in unrestored() if tier_of(metric) in (None, name)] if needs_length else []
         if metric not in known and any(variable.name == metric for variable in space.variables):
             yield ("goal", *path), f"{metric} is a variable, not a metric; narrow its range instead"
         elif metric not in known:
             yield ("goal", *path), f"{quote(metric)} is not a metric of this study; {suggest(metric, known)}"
         elif metric == "min_reliability" and not _may_have_a_curve(space):
             yield ("goal", *path), f"{metric} needs a tier that can be restarted; use reliability instead"
-        elif lacking and kind_of(metric) in NEED_RESTORE_TIME | priced:
+        elif lacking:
             why = "with a downtime_cost, " if kind_of(metric) in priced else ""
             yield (
                 ("goal", *path),
                 f"{why}{metric} needs the length of an outage; add restore_time to {', '.join(lacking)}",
             )
+
+
+def _may_lack_a_restore_time(space: Space, name: str) -> bool:
+    options = tier_options(space.study.tiers[name])
+    if all(option.restore_time is not None or isinstance(block, SelfRepairing) for option, block in options):
+        return False
+    returning = [tier for tier, conflicts in space.options_that_come_back(name) if not conflicts]
+    if not returning:
+        # Where no option makes sense, that is the mistake to report.
+        return not any(space.options_that_come_back(name))
+    return any(
+        tier.restore_time is None and not knows_its_downtime(tier.block) and not any(tier.conflicts())
+        for tier in chain(returning, space.representative_options(name))
+    )
 
 
 def _may_have_a_curve(space: Space) -> bool:

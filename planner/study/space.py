@@ -13,7 +13,7 @@ from planner.fields.open_values import Choice, Range
 from planner.fields.records import FrozenMap, FrozenRecord
 from planner.fields.units import Hours, PerHour
 from planner.models.block import Block
-from planner.models.interfaces import SelfRepairing, long_run_unavailability
+from planner.models.interfaces import SelfRepairing, knows_its_downtime, long_run_unavailability
 from planner.study.study import Study, Tier
 
 #: An option's or a step's index, a real value, or None inside an option that was not chosen.
@@ -21,6 +21,7 @@ Element = int | float | None
 DesignVector = tuple[Element, ...]
 Builder = Callable[[Sequence[Any]], Any]
 MAX_REPRESENTATIVES = 4096
+MAX_SAMPLES = 300
 
 
 @dataclass(eq=False)
@@ -213,8 +214,16 @@ class Space:
         return any(
             tier.is_transient or (not any(tier.conflicts()) and long_run_unavailability(tier.block) is None)
             for tier in self.representative_options(name)
-            if isinstance(tier.block, SelfRepairing)
+            if knows_its_downtime(tier.block)
         )
+
+    def options_that_come_back(self, name: str) -> Iterator[tuple[Tier, list[Mistake]]]:
+        """A sample of a tier's options, if anything in it may come back."""
+        if any(
+            isinstance(record, SelfRepairing) or (isinstance(record, Block) and record.repair_settings())
+            for _, record in records(self.study.tiers[name])
+        ):
+            yield from (self.tier(name, vector) for vector in self.tier_samples(name, MAX_SAMPLES))
 
     def representative_options(self, name: str) -> Iterator[Tier]:
         """One of each kind of a tier's options. Its counts and numbers may conflict."""
@@ -296,3 +305,7 @@ def records(node: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, FrozenReco
 def simulates(node: Any) -> bool:
     """Whether any option of a study, or of a part of one, has a simulated block."""
     return any(isinstance(record, Block) and record.simulates for _, record in records(node))
+
+
+def policies_of(study: Study) -> set[str]:
+    return {policy for each in alternatives(study.rejuvenation) for policy in alternatives(each.policy)}

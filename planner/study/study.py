@@ -31,6 +31,7 @@ from planner.fields.types import (
 )
 from planner.fields.windows import Freeze, Window, parse_freeze, parse_window
 from planner.models.block import Context, Holder, descendants
+from planner.models.repair_checks import repair_mistakes
 from planner.study.goal import Goal
 
 FORMAT_VERSION = 1
@@ -108,8 +109,17 @@ class Tier(Holder):
         return bool(self.rejuvenated or self.age)
 
     def conflicts(self) -> Iterator[Mistake]:
-        for path, block in descendants(self.block):
-            yield from (((*path.split(".")[1:], *place), text) for place, text in block.conflicts())
+        found = [
+            ((*path.split(".")[1:], *place), text)
+            for path, block in descendants(self.block)
+            for place, text in block.conflicts()
+        ]
+        yield from found or repair_mistakes(self.block)
+
+    @property
+    def rests_on_an_estimate(self) -> bool:
+        """Whether its time to the first outage does."""
+        return any(block.lifetime_is_estimated for _, block in descendants(self.block))
 
 
 class Rejuvenation(FrozenRecord):

@@ -110,13 +110,17 @@ def print_result(result: Result) -> None:
     if goal := tables.goal_sentence(result):
         say(f"Goal: {goal}")
     if best := result["best"]:
+        if advice := result.get("advice"):
+            say("\n" + "\n".join(advice), "bold")
         print_table(tables.variables(result, best, "Best design"))
+        print_notes("This assumes", result.get("decisive_assumptions", []), "yellow")
         print_table(tables.cost_and_risk(result, best))
         print_table(tables.by_tier(result), MAX_ROWS)
         print_table(tables.front(result), MAX_ROWS)
     elif closest := result["closest"]:
         say("\nNo design meets the requirements. Relax what is missed below, or widen a range.")
         print_table(tables.variables(result, closest, "Closest design"))
+        print_notes("This assumes", result.get("decisive_assumptions", []), "yellow")
         print_table(tables.misses(closest))
         print_table(tables.cost_and_risk(result, closest))
     elif result["status"] != "failed":
@@ -134,7 +138,7 @@ def print_result(result: Result) -> None:
     elif result["schedule_summary"]:
         say(f"\n{result['schedule_summary']}")
     print_notes("Warnings", result["warnings"], "yellow")
-    print_notes("Assumptions", result["assumptions"], "dim")
+    print_notes("Assumptions", tables.other_assumptions(result), "dim")
 
 
 def print_plan(plan: "PlanView") -> None:

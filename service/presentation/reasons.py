@@ -24,11 +24,11 @@ def _changes(result: Result, effect: Effect | None, names: list[str]) -> list[st
     ]
 
 
-def _cost_of_restarting(without: float | None, with_restarts: float | None) -> str:
-    if without is None or with_restarts is None or without == with_restarts:
+def _saving(without: float | None, with_it: float | None) -> str:
+    if without is None or with_it is None or without == with_it:
         return ""
-    gap = formatting.number(abs(with_restarts - without))
-    return f", and saves {gap} in all" if with_restarts < without else f", and adds {gap} to the total cost"
+    gap = formatting.number(abs(with_it - without))
+    return f", and saves {gap} in all" if with_it < without else f", and adds {gap} to the total cost"
 
 
 def sentences(result: Result) -> list[str]:
@@ -50,9 +50,18 @@ def sentences(result: Result) -> list[str]:
         found.append("No requirement binds within one step of this design.")
     if without := explanation["without_rejuvenation"]:
         outages = [formatting.metric("expected_outages", each) for each in (without, metrics)]
-        money = _cost_of_restarting(without["total_cost"], metrics["total_cost"])
+        money = _saving(without["total_cost"], metrics["total_cost"])
         found.append(
             f"Against never restarting, the schedule takes expected outages from {outages[0]} to {outages[1]}{money}."
+        )
+    if without := explanation.get("without_recycling"):
+        crashes, outages = (
+            [formatting.metric(name, each) for each in (without, metrics)]
+            for name in ("crashes", "expected_outages")
+        )
+        found.append(
+            f"Against never recycling, it takes crashes from {crashes[0]} to {crashes[1]} and expected outages from "
+            f"{outages[0]} to {outages[1]}{_saving(without['total_cost'], metrics['total_cost'])}."
         )
     if explanation["left_out"]:
         found.append(f"{explanation['left_out']} further steps and inputs were too slow to try.")

@@ -1,14 +1,17 @@
 """What a report shows beyond the result itself: its charts and the block diagram."""
 
 import shlex
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import PurePath
+from typing import Any
 
 from planner.loading.stored import UnreadableStudyError
 from planner.models.block import Block
 from planner.models.interfaces import Redundant
+from planner.result import Result
 from planner.study.space import members, unit_of
 from service.application.export_context import ExportContext
 from service.presentation import formatting
@@ -16,7 +19,7 @@ from service.presentation.charts import designs, schedule
 from service.presentation.charts.canvas import data_url
 
 MAX_DESIGNS = 4000
-MAX_STAGE_CHARTS = 4
+MAX_CHARTS_OF_A_KIND = 4
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,11 @@ def _box(name: str, block: Block, copies: int = 1) -> Box:
     return Box(name, block.model, copies, ", ".join(facts), isinstance(block, Redundant), inside)
 
 
+def _of_details(result: Result, key: str, draw: Callable[[dict[str, Any]], bytes]) -> dict[str, str]:
+    having = [(path, details) for path, details in result["details"].items() if details.get(key)]
+    return {path: data_url(draw(details)) for path, details in having[:MAX_CHARTS_OF_A_KIND]}
+
+
 def contents(context: ExportContext) -> dict[str, object]:
     result = context.result
     # The winners are added, as they may lie beyond the designs that are drawn.
@@ -55,16 +63,12 @@ def contents(context: ExportContext) -> dict[str, object]:
         *({**entry, "feasible": True} for entry in winners),
     ]
     charts = {"risk": designs.cost_against_risk(result, found), "heat": designs.heat_map(result, found)}
-    staged, boxes = {}, []
+    boxes = []
     if result["best"]:
         # The result can be shown without the study's models. Only these three need them.
         with suppress(UnreadableStudyError):
             boxes = [_box(name, tier.block) for name, tier in context.design.tiers.items()]
             charts |= {"curve": schedule.reliability_curve(context), "timeline": schedule.timeline(context)}
-        having = [
-            (path, details) for path, details in result["details"].items() if details.get("stage_curves")
-        ]
-        staged = {path: data_url(schedule.stages(details)) for path, details in having[:MAX_STAGE_CHARTS]}
     changes = [
         part
         for change in (*context.stored.overrides, f"start={result['start']}")
@@ -74,7 +78,8 @@ def contents(context: ExportContext) -> dict[str, object]:
     drawn = {name: data_url(svg) for name, svg in charts.items() if svg}
     return {
         "charts": drawn,
-        "stages": staged,
+        "stages": _of_details(result, "stage_curves", schedule.stages),
+        "outage_rates": _of_details(result, "outage_rate", schedule.outage_rate),
         "boxes": boxes,
         "stored": context.stored,
         "command": command,

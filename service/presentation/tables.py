@@ -17,11 +17,14 @@ if TYPE_CHECKING:
     from service.documents import Comparison, ListedDesign
     from storage.jobs import JobSummary
 
+#: Shown only where they are not 0.
+_REPAIRS = ("crashes", "recycles")
 _HEADLINE = (
     "total_cost",
     "build_cost",
     "reliability",
     "expected_outages",
+    *_REPAIRS,
     "availability",
     "downtime_hours",
     "mttf_hours",
@@ -31,6 +34,8 @@ _BY_TIER = {
     "total_cost": "Total cost",
     "reliability": "No outage",
     "expected_outages": "Outages",
+    "crashes": "Crashes",
+    "recycles": "Recycles",
     "restarts": "Restarts",
 }
 
@@ -72,13 +77,23 @@ def _own_metrics(names: Iterable[str]) -> list[str]:
     ]
 
 
+def metric_label(result: Result, name: str) -> str:
+    return formatting.label(name) + (" (estimate)" if name in result.get("estimates", ()) else "")
+
+
+def other_assumptions(result: Result) -> list[str]:
+    """Those that are not shown next to the answer."""
+    return [text for text in result["assumptions"] if text not in result.get("decisive_assumptions", ())]
+
+
 def cost_and_risk(result: Result, design: Design) -> TextTable:
     metrics = design["metrics"]
     curve = ["min_reliability"] if any("server" not in restart for restart in result["schedule"]) else []
     planned = ["planned_downtime_hours"] if metrics.get("planned_downtime_hours") else []
-    names = dict.fromkeys([*objectives(result), *_HEADLINE, *planned, *curve, *_own_metrics(metrics)])
+    headline = [name for name in _HEADLINE if name not in _REPAIRS or metrics.get(name)]
+    names = dict.fromkeys([*objectives(result), *headline, *planned, *curve, *_own_metrics(metrics)])
     rows = [
-        (formatting.label(name), formatting.metric(name, metrics, design["standard_errors"]))
+        (metric_label(result, name), formatting.metric(name, metrics, design["standard_errors"]))
         for name in names
         if metrics.get(name) is not None
     ]
@@ -88,17 +103,18 @@ def cost_and_risk(result: Result, design: Design) -> TextTable:
 def by_tier(result: Result) -> TextTable:
     metrics = result["best"]["metrics"] if result["best"] else {}
     shares = result["explanation"]["shares"] if result["explanation"] else {}
+    columns = {name: words for name, words in _BY_TIER.items() if name not in _REPAIRS or metrics.get(name)}
     rows = [
         (
             tier,
-            *(formatting.metric(f"{tier}.{name}", metrics) for name in _BY_TIER),
+            *(formatting.metric(f"{tier}.{name}", metrics) for name in columns),
             formatting.share(share["cost"]),
             formatting.share(share["outages"]),
         )
         for tier, share in shares.items()
     ]
     return TextTable(
-        "By tier", ("Tier", *_BY_TIER.values(), "Of cost", "Of outages"), rows if len(rows) > 1 else []
+        "By tier", ("Tier", *columns.values(), "Of cost", "Of outages"), rows if len(rows) > 1 else []
     )
 
 
@@ -233,7 +249,7 @@ def comparison(compared: "Comparison") -> TextTable:
             formatting.change(name, metrics[name]["difference"]),
         )
         for name in (*SYSTEM, *_own_metrics(metrics))
-        if first.get(name) is not None or second.get(name) is not None
+        if any(side.get(name) if name in _REPAIRS else side.get(name) is not None for side in (first, second))
     ]
     names = [f"{side['name']} ({(side['id'] or '')[:8]})" for side in (compared["first"], compared["second"])]
     return TextTable("", ("", *names, "Change"), rows)

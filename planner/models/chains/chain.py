@@ -5,7 +5,7 @@ The lifetime is the first passage to a down state. Outages and downtime are accu
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -18,6 +18,8 @@ from planner.models.checks import is_outside
 from planner.models.interfaces import SelfRepairing
 from planner.numerics.arrays import Array, Indices
 from planner.numerics.lifetime import Lifetime
+from planner.numerics.repairable.curves import OutageCurves
+from planner.numerics.repairable.markov import chain_curves
 from planner.numerics.stationary import leads_to, reachable, stationary
 from planner.numerics.transient import Transient, first_passage, given_no_exit
 
@@ -42,7 +44,7 @@ class LongRun(NamedTuple):
 class Chain:
     """The states that can be reached from the initial one, which is state 0."""
 
-    def __init__(self, diagram: Diagram) -> None:
+    def __init__(self, diagram: Diagram, crash_rate: Callable[[str], float]) -> None:
         index = {diagram.initial: 0}
         moves = [
             (index.setdefault(source, len(index)), index.setdefault(target, len(index)), rate)
@@ -58,6 +60,7 @@ class Chain:
         self.up = np.array([name in up for name in self.names])
         #: The rate at which each state starts an outage.
         self.outage_rates = np.where(self.up, self.rates @ np.where(self.up, 0.0, 1.0), 0.0)
+        self.crash_rates = np.array([crash_rate(name) for name in self.names])
         self.without_return = [self.names[state] for state in np.flatnonzero(~leads_to(self.rates, [0]))]
         self.totals = lru_cache(maxsize=64)(self._totals)
         self._from_age = lru_cache(maxsize=2)(self._transient_from_age)
@@ -86,10 +89,14 @@ class Chain:
         if age:
             start, states = np.zeros(len(self.rates)), self._before_first_outage()
             start[states] = given_no_exit(self.rates[np.ix_(states, states)], self.outage_rates[states], age)
-        return Transient(self.rates, np.column_stack([self.outage_rates, ~self.up]), start)
+        return Transient(self.rates, np.column_stack([self.outage_rates, ~self.up, self.crash_rates]), start)
+
+    def curves(self, age: float, horizon: float, crash_cost: float) -> OutageCurves:
+        exits = self.rates.sum(axis=1)
+        return chain_curves(self._from_age(age), 1 / exits[exits > 0].min(initial=1.0), horizon, crash_cost)
 
     def _totals(self, stretches: tuple[float, ...], age: float) -> Array:
-        """The expected outages and hours down.
+        """The expected outages, hours down and crashes.
 
         Each stretch begins in the initial state, but for the first: that begins `age` later, with no outage so far.
         """
@@ -116,6 +123,10 @@ class ChainBlock(SelfRepairing, Block):
         """A model with many states can give this without listing them."""
         return len({state for move in self.diagram().transitions for state in move[:2]})
 
+    def crash_rate(self, state: str) -> float:
+        """For a model whose states tell how fast its units crash."""
+        return 0.0
+
     @property
     def chain(self) -> Chain:
         return (_small_chain if self.state_count() <= SMALL_CHAIN else _large_chain)(self)
@@ -131,6 +142,18 @@ class ChainBlock(SelfRepairing, Block):
 
     def downtime(self, context: Context, stretches: Array, age: float) -> float:
         return float(self.chain.totals(tuple(stretches), age)[1])
+
+    def crashes_and_cost(self, context: Context, stretches: Array, age: float) -> tuple[float, float]:
+        crashes = float(self.chain.totals(tuple(stretches), age)[2])
+        return crashes, crashes and crashes * self.repair_cost
+
+    @property
+    def comes_back(self) -> bool:
+        return True
+
+    def solve_curves(self, context: Context, age: float) -> OutageCurves:
+        chain = self.chain
+        return chain.curves(age, context.horizon, self.repair_cost if chain.crash_rates.any() else 0.0)
 
     @property
     def long_run_unavailability(self) -> float | None:
@@ -160,7 +183,7 @@ def _chain(block: ChainBlock) -> Chain:
     diagram = Diagram(initial, list(up), list(transitions))
     if is_outside(type(block)) and (fault := _fault(diagram)):
         raise ModelError(f"in the diagram of the model {block.model}, {fault}")
-    return Chain(diagram)
+    return Chain(diagram, block.crash_rate)
 
 
 def _fault(diagram: Diagram) -> str | None:

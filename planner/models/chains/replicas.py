@@ -1,61 +1,239 @@
-"""Repairable replicas as a birth-death chain, with the beta-factor model of common-cause failures."""
+"""Replicas that come back.
+
+Exponential ones are a birth-death chain, with the beta-factor model of common-cause failures. With another unit,
+recycling, zones or failover, they are solved by their outage curves.
+"""
 
 from collections.abc import Iterator
-from typing import Annotated
+from itertools import islice
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from planner import limits
+from planner.errors import quote
 from planner.fields.mistakes import Mistake
-from planner.fields.types import PositiveCount, PositiveTime, Probability, whole
-from planner.models.block import AnyBlock, Child, defined_by
+from planner.fields.open_values import Choice
+from planner.fields.records import FrozenRecord, canonical
+from planner.fields.types import Amount, Probability, Time, parse_whole, parsed_by, whole
+from planner.models.block import AnyBlock, Assumption, Block, Child, Context, defined_by, descendants
 from planner.models.chains.chain import ChainBlock, Diagram
-from planner.models.interfaces import Memoryless
+from planner.models.curve_cache import unit_curves
+from planner.models.interfaces import Memoryless, SelfRepairing
 from planner.models.registry import register_model
+from planner.models.repair_fields import Recycle, RepairedUnits
+from planner.numerics.lifetime import Lifetime
+from planner.numerics.redundancy import SeriesLifetime
+from planner.numerics.repairable.curves import OutageCurves
+from planner.numerics.repairable.quorum import Quorum
+
+MAJORITY = "majority"
+ZONES_OF_ITS_OWN = (
+    "Each tier's zones fail by themselves. A zone that takes down two tiers counts twice, so the system's outages "
+    "and downtime are then upper bounds."
+)
+FAILOVER_ALONE = "The leader is a working replica picked at random, and a failover overlaps no other outage."
+
+
+def _parse_need(value: Any) -> int | str:
+    if canonical(value) == MAJORITY:
+        return MAJORITY
+    if isinstance(value, str) and value.strip()[:1].isalpha():
+        raise ValueError(f"{quote(value)} is not known here; write a whole number, or {MAJORITY}")
+    return parse_whole(value, 1, limits.COUNT)
+
+
+_NEED_SCHEMA = {"anyOf": [{"type": "integer", "minimum": 1, "maximum": limits.COUNT}, {"const": MAJORITY}]}
+
+
+def _is_memoryless(unit: Block) -> bool:
+    """A subclass that solves differently has another rate than the one that it inherits."""
+    return isinstance(unit, Memoryless) and issubclass(
+        defined_by(unit, "constant_rate"), defined_by(unit, "solve")
+    )
+
+
+class Failover(FrozenRecord):
+    """One replica leads, and losing it is an outage."""
+
+    time: Time = Field(description="How long another takes to lead.")
+    success: Probability = Field(1.0, description="The chance that this works.")
+    fallback: Time | None = Field(None, description="How long the outage lasts if it does not.")
+
+    @classmethod
+    def omissions(cls, given: set[str]) -> Iterator[Mistake]:
+        if "fallback" in given and "success" not in given:
+            yield (
+                ("success",),
+                "is missing, so fallback would be ignored; add the chance that a failover works",
+            )
+
+    @property
+    def mean_outage(self) -> float:
+        return self.success * self.time + (1 - self.success) * (self.fallback or 0.0)
 
 
 @register_model
 class Replicas(ChainBlock):
-    """Identical replicas that come back by themselves, and can all fail of one cause."""
+    """Identical replicas that crash and come back, as pods under a controller do."""
 
     model = "replicas"
     recovery_fields = ("repair_time",)
 
     replicas: Annotated[int, whole(1, limits.STATES - 1)] = Field(description="How many replicas there are.")
-    need: PositiveCount = Field(1, description="How many must work.")
-    unit: AnyBlock = Field(description="One replica: an exponential block.")
-    repair_time: PositiveTime = Field(description="The mean time for a failed replica to come back.")
-    common_cause: Probability = Field(
-        0.0, description="The share of failures that take all replicas at once."
+    need: Annotated[int | str, parsed_by(_parse_need, _NEED_SCHEMA)] = Field(
+        1, description="How many must work, or majority for more than half."
     )
+    unit: AnyBlock = Field(description="One replica: any block that does not come back by itself.")
+    repair_time: Time = Field(description="The mean time for a failed replica to come back.")
+    common_cause: Probability = Field(
+        0.0, description="The share of failures that take all replicas at once. For exponential units."
+    )
+    repair_cost: Amount = Field(0.0, description="The cost of each crash of a replica.")
+    recycle: Recycle | None = Field(None, description="When each replica is replaced on purpose.")
+    zones: Annotated[int, whole(1, limits.ZONES)] | None = Field(
+        None, description="Over how many zones the replicas are dealt in turn."
+    )
+    zone: AnyBlock | None = Field(
+        None, description="One zone, with a repair_time. Its replicas are down while it is."
+    )
+    failover: Failover | None = Field(None, description="If one replica leads: what losing it takes.")
+
+    @classmethod
+    def omissions(cls, given: set[str]) -> Iterator[Mistake]:
+        if "zones" in given and "zone" not in given:
+            yield ("zone",), "is missing; add one like {model: exponential, mean: 2 years, repair_time: 4 h}"
+        if "zone" in given and "zones" not in given:
+            yield ("zones",), "is missing; add over how many the replicas are dealt"
 
     @property
-    def _unit_rate(self) -> float | None:
-        unit = self.unit
-        same_solution = issubclass(defined_by(unit, "constant_rate"), defined_by(unit, "solve"))
-        return unit.constant_rate if isinstance(unit, Memoryless) and same_solution else None
+    def needed(self) -> int:
+        return self.need if isinstance(self.need, int) else self.replicas // 2 + 1
+
+    @property
+    def _zones_in_use(self) -> int:
+        return min(self.zones or 0, self.replicas)
+
+    @property
+    def _units(self) -> RepairedUnits:
+        return RepairedUnits(self.as_repair(), self.replicas)
+
+    def _beyond_the_chain(self) -> str | None:
+        """What it has that the chain cannot hold."""
+        reasons = {
+            f"a unit that is {self.unit.model}, and not exponential": not _is_memoryless(self.unit),
+            "recycle": self._units.are_recycled,
+            "zones": self.zone,
+            "failover": self.failover,
+            "a repair_time of 0": not self.repair_time,
+        }
+        return next((reason for reason, holds in reasons.items() if holds), None)
+
+    @property
+    def is_solved_exactly(self) -> bool:
+        return self._beyond_the_chain() is None
 
     def conflicts(self) -> Iterator[Mistake]:
-        if self.need > self.replicas:
+        if self.needed > self.replicas:
             yield (
                 ("need",),
                 f"{self.need} must work, but there are {self.replicas}; lower need or add replicas",
             )
-        if self._unit_rate is None:
+        if self.common_cause and (reason := self._beyond_the_chain()):
             yield (
-                ("unit",),
-                f"a replica must be exponential, not {self.unit.model}; for ageing units use parallel",
+                ("common_cause",),
+                f"cannot go with {reason}; remove it, and give what fails all replicas at once a tier of its own",
             )
+        if self.failover and (self._units.are_recycled or not _is_memoryless(self.unit)):
+            yield (
+                ("failover",),
+                "is for exponential units that are not recycled; remove it, or use such a unit",
+            )
+        if self.failover and self.failover.success < 1 and self.failover.fallback is None:
+            yield ("failover", "fallback"), "is missing; add how long the outage lasts if the failover fails"
+        if self.zone and not self.zone.comes_back:
+            yield ("zone", "repair_time"), "is missing; add how long a zone stays down"
+        yield from islice(self._repairs_within_the_unit(), 1)
+
+    def _repairs_within_the_unit(self) -> Iterator[Mistake]:
+        for path, inner in descendants(self.unit, "unit"):
+            place = tuple(path.split("."))
+            for name in inner.repair_settings():
+                yield (
+                    (*place, name),
+                    "would be ignored inside a unit; give it beside replicas, for each replica",
+                )
+            if isinstance(inner, SelfRepairing) and not _is_memoryless(inner):
+                yield place, "comes back by itself, so it cannot be a replica; use parallel with a count"
 
     def children(self) -> list[Child]:
-        return [Child("unit", self.unit, self.replicas)]
+        zones = [Child("zone", self.zone, self._zones_in_use)] if self.zone else []
+        return [Child("unit", self.unit, self.replicas), *zones]
+
+    @property
+    def rejuvenated_by_default(self) -> bool:
+        unit: Any = self.unit
+        return not all(map(_is_memoryless, unit.options if isinstance(unit, Choice) else [unit]))
+
+    def repaired_units(self) -> RepairedUnits | None:
+        return None if self.is_solved_exactly and not self.repair_cost else self._units
+
+    @property
+    def lifetime_is_estimated(self) -> bool:
+        return not self.is_solved_exactly and (self.needed < self.replicas or self._units.are_recycled)
+
+    def solve(self, context: Context) -> Lifetime:
+        if self.is_solved_exactly:
+            return super().solve(context)
+        return SeriesLifetime([(child.block.lifetime(context), child.copies) for child in self.children()])
+
+    def solve_curves(self, context: Context, age: float) -> OutageCurves:
+        if self.is_solved_exactly:
+            return super().solve_curves(context, age)
+        failover = self.failover.mean_outage if self.failover else None
+        return Quorum(self.replicas, self.needed, self._zones_in_use, failover).curves(
+            unit_curves(self.unit.lifetime(context), self.as_repair(), context.horizon, age),
+            self.zone.outage_curves(context, age) if self.zone else None,
+        )
+
+    def effort(self) -> float:
+        return super().effort() if self.is_solved_exactly else Block.effort(self)
+
+    def metrics(self, context: Context, oldest: float) -> dict[str, float | None]:
+        if self.is_solved_exactly:
+            return super().metrics(context, oldest)
+        down, outages = self.outage_curves(context, 0.0).values[:2, -1].tolist()
+        return {
+            "mean_up_hours": (1 - down) / outages if outages else None,
+            "mean_down_hours": down / outages if outages else None,
+        }
+
+    def warnings(self, context: Context) -> Iterator[str]:
+        if self.failover and self.needed == self.replicas:
+            yield "failover has no effect, as every replica is needed."
+
+    def assumed(self) -> Iterator[Assumption]:
+        yield from super().assumed()
+        if self.zone:
+            yield Assumption(ZONES_OF_ITS_OWN)
+        if self.failover:
+            yield Assumption(FAILOVER_ALONE)
+
+    def advice_in_words(self, copies: int) -> str | None:
+        run = f"run {self.replicas} replica{'s' if self.replicas > 1 else ''}"
+        if self.zone:
+            run += f" in {self._zones_in_use} zone{'s' if self._zones_in_use > 1 else ''}"
+        return f"{run}, and {self._units.advice(copies)}" if self.recycle else run
 
     def state_count(self) -> int:
         return self.replicas + 1
 
+    def crash_rate(self, state: str) -> float:
+        return (self.replicas - int(state)) * (self.unit.constant_rate or 0.0)
+
     def diagram(self) -> Diagram:
         """A state is the number that have failed."""
-        rate, size = self._unit_rate or 0.0, self.replicas
+        rate, size = self.unit.constant_rate or 0.0, self.replicas
         moves = []
         for failed in range(size):
             moves += [
@@ -63,4 +241,4 @@ class Replicas(ChainBlock):
                 (str(failed), str(size), self.common_cause * rate),
                 (str(failed + 1), str(failed), (failed + 1) / self.repair_time),
             ]
-        return Diagram("0", map(str, range(size - self.need + 1)), moves)
+        return Diagram("0", map(str, range(size - self.needed + 1)), moves)

@@ -15,7 +15,7 @@ from planner.fields.mistakes import Mistake
 from planner.fields.types import Cost, PositiveRate, PositiveTime, Rate, Time, whole
 from planner.fields.units import format_time
 from planner.metrics import Metric
-from planner.models.block import Block, Context, Footprint, OwnRestarts, Priced, charge
+from planner.models.block import Assumption, Block, Context, Footprint, OwnRestarts, Priced, charge
 from planner.models.cluster.rolling import failure_free_path
 from planner.models.cluster.stages import Stages, stages
 from planner.models.interfaces import SelfRestarting
@@ -28,6 +28,11 @@ from planner.simulation.tuning import MIN_CHANCE, PROMISED_ERROR
 Servers = Annotated[int, whole(1, limits.SERVERS)]
 # A load so close above a whole number is that number, and the excess is rounding.
 LOAD_ROUNDING = 1e-9
+SERVERS_STAY_FAILED = Assumption(
+    "In a cluster a failed server stays failed until its tier is restarted or goes down. If yours come back by "
+    "themselves, set restart: true in place of servers: the answer can be very different.",
+    decisive=True,
+)
 
 
 class Server(Priced):
@@ -115,6 +120,11 @@ class Cluster(SelfRestarting, Block):
     @property
     def rejuvenated_by_default(self) -> bool:
         return self.rolling_restart is None
+
+    def assumed(self) -> Iterator[Assumption]:
+        yield from super().assumed()
+        if not self.restart:
+            yield SERVERS_STAY_FAILED
 
     def effort(self) -> float:
         process = self.process

@@ -1,1 +1,1 @@
-"""Blocks that hold other blocks, which stay failed until a restart."""
+"""Blocks that hold other blocks."""

@@ -1,21 +1,25 @@
 """Instances on hosts, after Szymczyk and Szymczyk: a series-parallel system, in closed form."""
 
+from collections.abc import Iterator
+
 from pydantic import Field
 
 from planner.fields.types import PositiveCount
-from planner.models.block import AnyBlock, Block, Child, Context
+from planner.models.block import AnyBlock, Assumption, Child, Context
 from planner.models.redundancy.assumptions import STAYS_FAILED
 from planner.models.registry import register_model
+from planner.models.structure import Structure
 from planner.numerics.lifetime import Lifetime
 from planner.numerics.redundancy import ParallelLifetime, SeriesLifetime
+from planner.numerics.repairable.curves import OutageCurves
+from planner.numerics.repairable.structure import k_out_of_n_curves, series_curves
 
 
 @register_model
-class Hosts(Block):
+class Hosts(Structure):
     """Hosts that each run several instances of the software. One working instance is enough."""
 
     model = "hosts"
-    assumptions = (STAYS_FAILED,)
 
     hosts: PositiveCount = Field(description="How many hosts there are.")
     instances: PositiveCount = Field(description="How many instances run on each host.")
@@ -33,3 +37,17 @@ class Hosts(Block):
         shared = [(block.lifetime(context), 1) for block in (self.hardware, self.platform) if block]
         software = ParallelLifetime([(self.instance.lifetime(context), self.instances)])
         return ParallelLifetime([(SeriesLifetime([*shared, (software, 1)]), self.hosts)])
+
+    def combine_curves(self, context: Context, age: float) -> OutageCurves:
+        shared = [(block.outage_curves(context, age), 1) for block in (self.hardware, self.platform) if block]
+        software = k_out_of_n_curves(1, [(self.instance.outage_curves(context, age), self.instances)])
+        return k_out_of_n_curves(1, [(series_curves([*shared, (software, 1)]), self.hosts)])
+
+    @property
+    def needs_every_child(self) -> bool:
+        return self.hosts == self.instances == 1
+
+    def assumed(self) -> Iterator[Assumption]:
+        yield from super().assumed()
+        if not (self.needs_every_child or self.children_come_back):
+            yield STAYS_FAILED

@@ -9,7 +9,7 @@ from pydantic import Field
 from planner import limits
 from planner.fields.mistakes import Mistake
 from planner.fields.types import whole
-from planner.models.block import Context
+from planner.models.block import Assumption, Context
 from planner.models.interfaces import Redundant, SolvableByCounts
 from planner.models.redundancy.assumptions import STAYS_FAILED
 from planner.models.redundancy.parts import Assembly
@@ -17,6 +17,8 @@ from planner.models.registry import register_model
 from planner.numerics.arrays import Array
 from planner.numerics.lifetime import Lifetime
 from planner.numerics.redundancy import k_out_of_n, parallel_cumulative_hazard
+from planner.numerics.repairable.curves import OutageCurves
+from planner.numerics.repairable.structure import k_out_of_n_curves
 
 
 @register_model
@@ -24,7 +26,6 @@ class Parallel(Redundant, SolvableByCounts, Assembly):
     """Parts that all run at once, of which `need` must work."""
 
     model = "parallel"
-    assumptions = (STAYS_FAILED,)
 
     need: Annotated[int, whole(1, limits.NEED)] = Field(1, description="How many parts must work.")
 
@@ -37,6 +38,18 @@ class Parallel(Redundant, SolvableByCounts, Assembly):
 
     def solve(self, context: Context) -> Lifetime:
         return k_out_of_n(self.need, self.part_lifetimes(context))
+
+    def combine_curves(self, context: Context, age: float) -> OutageCurves:
+        return k_out_of_n_curves(self.need, self.part_curves(context, age))
+
+    @property
+    def needs_every_child(self) -> bool:
+        return self.need == self.size
+
+    def assumed(self) -> Iterator[Assumption]:
+        yield from super().assumed()
+        if not (self.needs_every_child or self.children_come_back):
+            yield STAYS_FAILED
 
     def cumulative_hazard_by_counts(self, counts: Array, context: Context) -> Array | None:
         if self.need > 1:

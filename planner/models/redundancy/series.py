@@ -8,6 +8,8 @@ from planner.models.redundancy.parts import Assembly
 from planner.models.registry import register_model
 from planner.numerics.lifetime import Lifetime
 from planner.numerics.redundancy import SeriesLifetime
+from planner.numerics.repairable.curves import OutageCurves
+from planner.numerics.repairable.structure import series_curves
 
 
 @register_model
@@ -22,3 +24,10 @@ class Series(Assembly):
 
     def solve(self, context: Context) -> Lifetime:
         return SeriesLifetime(self.part_lifetimes(context))
+
+    def combine_curves(self, context: Context, age: float) -> OutageCurves:
+        return series_curves(self.part_curves(context, age))
+
+    @property
+    def needs_every_child(self) -> bool:
+        return True

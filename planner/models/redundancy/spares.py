@@ -1,5 +1,6 @@
 """Warm standby, after Rahme and Xu. Each spare adds one convolution, by tanh-sinh quadrature."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Annotated
 
@@ -8,8 +9,8 @@ from pydantic import Field
 
 from planner import limits
 from planner.fields.types import Probability, whole
-from planner.models.block import AnyBlock, Block, Child, Context
-from planner.models.redundancy.assumptions import STAYS_FAILED
+from planner.models.block import AnyBlock, Assumption, Block, Child, Context
+from planner.models.redundancy.assumptions import SPARES_STAY_FAILED
 from planner.models.registry import register_model
 from planner.numerics.arrays import TINY, Array, Indices, cumulative_hazard_from, safe_log
 from planner.numerics.convolution import convolve
@@ -28,7 +29,6 @@ class Spares(Block):
     """A primary and spares that take over in order. A spare ages while it waits, and keeps that age."""
 
     model = "spares"
-    assumptions = (STAYS_FAILED,)
 
     unit: AnyBlock = Field(description="The primary, and each spare.")
     spares: Annotated[int, whole(0, limits.SPARES)] = Field(description="How many spares stand by.")
@@ -38,6 +38,11 @@ class Spares(Block):
 
     def children(self) -> list[Child]:
         return [(Child if self.idle_ageing else _WithColdSpares)("unit", self.unit, self.spares + 1)]
+
+    def assumed(self) -> Iterator[Assumption]:
+        yield from super().assumed()
+        if self.spares:
+            yield SPARES_STAY_FAILED
 
     def effort(self) -> float:
         return super().effort() + 0.004 * self.spares

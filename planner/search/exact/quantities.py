@@ -83,6 +83,8 @@ def _counted_block(space: Space, name: str, needs: set[str]) -> Block | None:
     if not variables or any(variable.name not in counts for variable in variables):
         return None
     inner = [block for child in children for _, block in descendants(child.block)]
+    if any(block.comes_back for block in (tier.block, *inner)):
+        return None
     return None if any(own_restarts(block, 0.0) or any(block.conflicts()) for block in inner) else tier.block
 
 

@@ -28,6 +28,7 @@ _SUMS = {
         name: (name, True)
         for name in ("build_cost", "units", "restarts", "expected_outages", "planned_downtime_hours")
     },
+    **{name: (name, True) for name in ("crashes", "recycles")},
 }
 _SHARES = ("unreliability", "unavailability", "downtime_hours")
 

@@ -1,4 +1,4 @@
-"""Charts over time: the reliability curve, the restarts, and a cluster's stages."""
+"""Charts over time: the reliability curve, the restarts, the outage rate, and a cluster's stages."""
 
 from typing import Any
 
@@ -110,6 +110,25 @@ def timeline(context: ExportContext) -> bytes | None:
             ylim=(len(names) - 0.5, -0.5),
             xlabel=f"{name} from the start",
         )
+        return rendered(figure)
+
+
+def outage_rate(details: dict[str, Any]) -> bytes:
+    rate = details["outage_rate"]
+    unit, name = time_unit(rate["hours"][-1])
+    with canvas(2.8) as figure:
+        axes = figure.subplots()
+        per_unit, edges = np.array(rate["per_hour"]) * unit, np.array(rate["hours"]) / unit
+        axes.stairs(per_unit, edges, color=BLUE, linewidth=1.6, baseline=None, label="outage rate")
+        axes.axhline(rate["long_run_per_hour"] * unit, color=GREY, linestyle="--", label="in the long run")
+        axes.set(
+            xlim=(0, edges[-1]),
+            ylim=(0, None),
+            xlabel=f"{name} after a deploy",
+            ylabel=f"outages per {name[:-1]}",
+        )
+        plain_ticks(axes.yaxis)
+        figure.legend(loc="outside upper right", ncols=2)
         return rendered(figure)
 
 

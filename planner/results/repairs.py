@@ -1,0 +1,142 @@
+"""What a result says of blocks that come back: what to set, what is assumed, and what is only an estimate."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from planner.evaluation.design import Evaluation
+from planner.evaluation.tier import TierOutcome
+from planner.fields.units import format_time
+from planner.metrics import FROM_LIFETIME, MetricValues, kind_of, tier_of
+from planner.models.block import Assumption, Block, descendants, running_blocks
+from planner.models.interfaces import is_solved_by_curves
+from planner.numerics.repairable.curves import OUTAGES
+from planner.study.space import Space, members, policies_of, replaced
+from planner.study.study import THRESHOLD_POLICIES, Study, Tier
+
+PROMISED_ERROR = 0.01
+#: A unit lasts to an age with this cumulative hazard once in a thousand lives.
+UNLIKELY_AGE = 7.0
+#: The outage rate after a restart is kept as so many means, over at most so many of its peaks.
+RATE_POINTS, RATE_PEAKS = 240, 8
+
+INDEPENDENT = (
+    "Units that come back crash independently, and go on ageing while their host, zone or tier is down."
+)
+UNCOORDINATED = "Nobody coordinates recycles, so one that leaves too few working is an outage."
+ALL_OF_THAT_AGE = (
+    "With an age, every unit is up and has that age; one that has been recycled by then is in its long run."
+)
+ESTIMATES = (
+    "Where units come back before the first outage, reliability and mttf_hours are estimates, which can be several "
+    "times too pessimistic if repairs are slow. Go by expected_outages and availability."
+)
+
+
+def advice(design: Study) -> list[str]:
+    """A sentence for each block that has something to set."""
+    found = [
+        (path, words)
+        for name, tier in design.tiers.items()
+        for path, block, copies in running_blocks(tier.block, name)
+        if (words := block.advice_in_words(copies))
+    ]
+    if len(design.tiers) == len(found) == 1 and found[0][0] in design.tiers:
+        return [f"{found[0][1][0].upper()}{found[0][1][1:]}."]
+    return [f"{path}: {words}." for path, words in found]
+
+
+def assumed(tier: Tier) -> Iterator[Assumption]:
+    if is_solved_by_curves(tier.block):
+        repaired = [units for _, block in descendants(tier.block) if (units := block.repaired_units())]
+        is_group = tier.block.footprint(1.0).units > 1
+        if is_group:
+            yield Assumption(INDEPENDENT)
+        if is_group and any(units.repair.downtime for units in repaired):
+            yield Assumption(UNCOORDINATED)
+        if tier.age:
+            yield Assumption(ALL_OF_THAT_AGE)
+    if tier.rests_on_an_estimate:
+        yield Assumption(ESTIMATES)
+
+
+def estimated_metrics(design: Study, metrics: MetricValues) -> list[str]:
+    """Those that rest on an estimate of the time to the first outage."""
+    tiers = {name for name, tier in design.tiers.items() if tier.rests_on_an_estimate}
+    on_curve = any(design.tiers[name].rejuvenated for name in tiers)
+    return [
+        name
+        for name in (metrics if tiers else ())
+        if kind_of(name) in FROM_LIFETIME
+        and tier_of(name) in (None, *tiers)
+        and (on_curve or name != "min_reliability")
+    ]
+
+
+def reader_of_estimates(space: Space) -> str | None:
+    """The metric of the goal, or the threshold, that in some design rests on an estimate."""
+    study = space.study
+    read = [metric for metric in study.goal.metrics if kind_of(metric) in FROM_LIFETIME]
+    by_threshold = not policies_of(study).isdisjoint(THRESHOLD_POLICIES)
+    for name in study.tiers if read or by_threshold else ():
+        for tier, conflicts in space.options_that_come_back(name):
+            if conflicts or not tier.rests_on_an_estimate:
+                continue
+            for metric in read:
+                if tier_of(metric) in (None, name) and (tier.rejuvenated or metric != "min_reliability"):
+                    return metric
+            if by_threshold and tier.rejuvenated:
+                return "the threshold"
+    return None
+
+
+def about_curves(outcome: TierOutcome) -> Iterator[str]:
+    """Warnings for a tier that is solved by its outage curves."""
+    tier, stretches = outcome.tier, outcome.stretches
+    error = outcome.curves(tier.age).error_until(float(stretches[0]))
+    if len(stretches) > 1:
+        error = max(error, outcome.curves().error_until(float(stretches[1:].max())))
+    if error > PROMISED_ERROR:
+        yield (
+            f"its curves are too sharp, for too long, for the grid; its outages and downtime may be off by {error:.0%}."
+        )
+    if tier.age and outcome.curves(tier.age).hazard_at_age > UNLIKELY_AGE:
+        yield (
+            f"every unit is taken to have the age of {format_time(tier.age)}, which few reach, so they soon crash "
+            "together. If they have crashed and come back since the last restart, give their own age."
+        )
+
+
+def outage_rate(outcome: TierOutcome) -> dict[str, Any]:
+    """For a tier's `details`: its outage rate after a restart, unless that is as good as flat."""
+    if not is_solved_by_curves(outcome.tier.block):
+        return {}
+    curves, longest = outcome.curves(), float(outcome.stretches.max())
+    rate, long_run = curves.values[OUTAGES], float(curves.values[OUTAGES, -1])
+    unusual = np.flatnonzero(np.abs(rate - long_run) > 0.1 * long_run)
+    if not len(unusual) or not long_run:
+        return {}
+    settles = float(curves.edges[unusual[-1] + 1])
+    rises = curves.edges[1:][(rate[:-1] <= 1.1 * long_run) & (rate[1:] > 1.1 * long_run)]
+    if settles < longest / 50 and not len(rises):
+        return {}
+    hours = np.linspace(0, min(longest, 2 * settles, *rises[RATE_PEAKS:][:1]), RATE_POINTS + 1)
+    means = np.maximum(np.diff(curves.integral(hours)[OUTAGES]), 0.0) / np.diff(hours)
+    return {
+        "outage_rate": {"hours": hours.tolist(), "per_hour": means.tolist(), "long_run_per_hour": long_run}
+    }
+
+
+def never_recycled(evaluation: Evaluation) -> Study | None:
+    """The same design with no recycling; None if it has none."""
+    design = evaluation.design
+    tiers = _without_recycling(design.tiers)
+    return None if tiers is design.tiers else design.model_copy(update={"tiers": tiers})
+
+
+def _without_recycling(node: Any) -> Any:
+    changes = {key: new for key, item in members(node) if (new := _without_recycling(item)) is not item}
+    if isinstance(node, Block) and (units := node.repaired_units()) and units.are_recycled:
+        changes["recycle"] = None
+    return replaced(node, changes) if changes else node
