@@ -55,12 +55,13 @@ def _cluster(rng, depth):
     }
 
 
-def _parts(rng, depth):
-    return {name: block(rng, depth + 1) | {"count": rng.randint(1, 3)} for name in "ab"[: rng.randint(1, 2)]}
+def _parts(rng, depth, draw=None):
+    draw = draw or block
+    return {name: draw(rng, depth + 1) | {"count": rng.randint(1, 3)} for name in "ab"[: rng.randint(1, 2)]}
 
 
-def _parallel(rng, depth):
-    parts = _parts(rng, depth)
+def _parallel(rng, depth, draw=None):
+    parts = _parts(rng, depth, draw)
     return {"parts": parts, "need": rng.randint(1, sum(part["count"] for part in parts.values()))}
 
 
@@ -130,14 +131,62 @@ def block(rng, depth=0, model=None):
     return {"model": model, **MODELS[model](rng, depth), **prices}
 
 
-def tier(rng, model=None):
-    return block(rng, 0, model) | {name: draw(rng) for name, draw in SETTINGS.items() if rng.random() < 0.7}
+def _repair(rng, recycled):
+    recycle = {
+        "after": hours(rng, 60, 300),
+        **rng.choice([{}, {"jitter": "20%", "downtime": "5 min"}, {"jitter": "9 h"}]),
+        "cost": rng.choice([0, 2]),
+    }
+    fields = {"repair_time": hours(rng, 0.1, 20), "repair_cost": rng.choice([0, 11])}
+    return fields | ({"recycle": recycle} if recycled else {})
+
+
+def _mortal(rng):
+    unit = block(rng, 2, rng.choice(["exponential", "weibull", "lognormal", "gamma", "fixed"]))
+    return {"model": "spares", "unit": unit, "spares": 1} if rng.random() < 0.2 else unit
+
+
+def _replicas(rng, unit, recycled):
+    zones = {"zones": rng.randint(2, 3), "zone": _exponential(rng) | {"cost": 4} | _repair(rng, False)}
+    fields = {"model": "replicas", "replicas": rng.randint(2, 4), "need": rng.choice([1, 2, "majority"])}
+    return fields | {"unit": unit} | _repair(rng, recycled) | rng.choice([{}, zones])
+
+
+FAILOVER = {"time": "30 s", "success": "90%", "fallback": "1 h"}
+#: Blocks that come back: first those that hold no other such block.
+RETURNING = {
+    "repaired unit": lambda rng, _: _mortal(rng) | _repair(rng, False),
+    "recycled unit": lambda rng, _: _mortal(rng) | _repair(rng, True),
+    "ageing replicas": lambda rng, _: _replicas(rng, _mortal(rng), False),
+    "recycled replicas": lambda rng, _: _replicas(rng, _mortal(rng), True),
+    "failover": lambda rng, _: _replicas(rng, _exponential(rng), False) | {"failover": FAILOVER},
+    "chain": lambda rng, depth: block(rng, depth, rng.choice(["markov", "failover-pair", "replicas"])),
+    "repaired series": lambda rng, depth: {"model": "series", "parts": _parts(rng, depth, returning)},
+    "repaired parallel": lambda rng, depth: {"model": "parallel", **_parallel(rng, depth, returning)},
+    "repaired hosts": lambda rng, depth: {
+        "model": "hosts",
+        "hosts": 2,
+        "instances": rng.randint(1, 2),
+        **{name: returning(rng, depth + 1) for name in ("hardware", "instance")},
+    },
+}
+KINDS = [*MODELS, *RETURNING]
+
+
+def returning(rng, depth):
+    return RETURNING[rng.choice(list(RETURNING)[: None if depth < 2 else -3])](rng, depth)
+
+
+def tier(rng, kind=None):
+    kind = kind or rng.choice(KINDS)
+    drawn = RETURNING[kind](rng, 0) if kind in RETURNING else block(rng, 0, kind)
+    return drawn | {name: draw(rng) for name, draw in SETTINGS.items() if rng.random() < 0.7}
 
 
 def study(seed):
-    """The seeds take the models in turn for the first tier."""
+    """The seeds take the kinds of block in turn for the first tier."""
     rng = random.Random(seed)
-    first = list(MODELS)[seed % len(MODELS)]
+    first = KINDS[seed % len(KINDS)]
     tiers = {"a": tier(rng, first), **{name: tier(rng) for name in "bc"[: rng.randint(0, 2)]}}
     policy = rng.choice(["none", "interval", "interval", "whole-system", "weakest-tier", "cheapest"])
     rejuvenation = {

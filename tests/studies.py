@@ -25,6 +25,25 @@ def exponential(mean, **more):
     return {"model": "exponential", "mean": f"{mean} h", **more}
 
 
+def lognormal(median, sigma, **more):
+    return {"model": "lognormal", "median": f"{median} h", "sigma": sigma, **more}
+
+
+def replicas(count, need, unit, repair, **more):
+    return {
+        "model": "replicas",
+        "replicas": count,
+        "need": need,
+        "unit": unit,
+        "repair_time": f"{repair} h",
+        **more,
+    }
+
+
+def recycle(after, jitter=0, downtime=0, **more):
+    return {"after": f"{after} h", "jitter": f"{jitter} h", "downtime": f"{downtime} h", **more}
+
+
 def spares(unit, count, idle=0, **more):
     return {"model": "spares", "unit": unit, "spares": count, "idle_ageing": idle, **more}
 

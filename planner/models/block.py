@@ -18,13 +18,14 @@ from planner.fields.types import Amount, Cost, MayBeOpen, Named, parsed_by
 from planner.fields.units import PerHour
 from planner.metrics import Metric, MetricValues
 from planner.models.checks import checked_lifetime, is_outside
-from planner.models.curve_cache import cached_curves, unit_curves
+from planner.models.curve_cache import cached_curves
 from planner.models.registry import all_models, find_model
 from planner.models.repair_fields import RepairedUnits, RepairFields
 from planner.numerics import renewal
 from planner.numerics.arrays import Array
 from planner.numerics.lifetime import Lifetime
 from planner.numerics.repairable.curves import OutageCurves, VeselyLifetime
+from planner.numerics.repairable.unit import solve_unit
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ class Block(Priced, RepairFields, ReleasedBlock):
 
     def solve_curves(self, context: Context, age: float) -> OutageCurves:
         """For a block that comes back, and is up at `age`. Callers use `outage_curves`, which caches them."""
-        return unit_curves(_own_life(self, context), self.as_repair(), context.horizon, age)
+        return solve_unit(_own_life(self, context), self.as_repair(), context.horizon, age)
 
     def outage_curves(self, context: Context, age: float) -> OutageCurves:
         return _curves(self, _as_it_matters(self, context), age)

@@ -99,8 +99,18 @@ def about_curves(outcome: TierOutcome) -> Iterator[str]:
         error = max(error, outcome.curves().error_until(float(stretches[1:].max())))
     if error > PROMISED_ERROR:
         yield (
-            f"its curves are too sharp, for too long, for the grid; its outages and downtime may be off by {error:.0%}."
+            f"its curves stay too sharp for the grid, so its outages and downtime may be off by {error:,.0%}."
         )
+    for _, block in descendants(tier.block):
+        if (
+            (units := block.repaired_units())
+            and units.are_recycled
+            and units.repair.after >= outcome.ages.max()
+        ):
+            yield (
+                f"no unit reaches the age of {format_time(units.repair.after)} before a restart or the horizon, so "
+                "that recycle, its cost and its downtime have no effect."
+            )
     if tier.age and outcome.curves(tier.age).hazard_at_age > UNLIKELY_AGE:
         yield (
             f"every unit is taken to have the age of {format_time(tier.age)}, which few reach, so they soon crash "

@@ -2,9 +2,9 @@ import os
 import platform
 import sys
 
-from benchmarks import growth, peers, rare, service
+from benchmarks import growth, peers, rare, repair, service
 
-CASES = {case.__name__: case for module in (peers, growth, service, rare) for case in module.CASES}
+CASES = {case.__name__: case for module in (peers, repair, growth, service, rare) for case in module.CASES}
 
 if unknown := set(sys.argv[1:]) - set(CASES):
     sys.exit(f"Unknown: {', '.join(unknown)}. The cases are: {', '.join(CASES)}")

@@ -39,7 +39,7 @@ def _box(name: str, block: Block, copies: int = 1) -> Box:
         if isinstance(key, str)
         and key != "cost"
         and key in block.model_fields_set
-        and isinstance(value, int | float)
+        and isinstance(value, int | float | str)
     ]
     inside = [
         _box(child.name.removeprefix("parts."), child.block, child.copies)

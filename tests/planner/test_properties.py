@@ -6,15 +6,16 @@ import random
 
 import pytest
 
+from planner.modelling import Failover, Recycle, Replicas
 from planner.models.registry import MODELS
 from planner.study.study import Tier
 from tests import random_studies
 from tests.random_studies import HORIZON
 from tests.studies import metrics, solved
 
-SEEDS = range(int(os.environ.get("PROPERTY_SEEDS", 2 * len(MODELS))))
+SEEDS = range(int(os.environ.get("PROPERTY_SEEDS", len(random_studies.KINDS) + 5)))
 PRICES_AND_TIMES = ("cost", "running_cost", "restart_cost", "outage_cost", "downtime_cost")
-PRICES_AND_TIMES += ("restore_time", "restart_downtime")
+PRICES_AND_TIMES += ("repair_cost", "downtime", "restore_time", "restart_downtime")
 
 
 def assert_same(found, expected, rel):
@@ -32,6 +33,8 @@ def mappings(node):
 def test_every_model_and_setting_is_drawn():
     tiers = [tier for seed in SEEDS for tier in random_studies.study(seed)["tiers"].values()]
     assert {tier["model"] for tier in tiers} == set(MODELS)
+    keys = {key for tier in tiers for node in mappings(tier) for key in node}
+    assert keys >= {*Replicas.model_fields, *Recycle.model_fields, *Failover.model_fields}
     assert {key for tier in tiers for key in tier} >= set(Tier.own_keys())
 
 
@@ -142,6 +145,12 @@ def could_be_restarted(study):
         name
         for name, tier in study["tiers"].items()
         if policy != "none"
-        and tier.get("rejuvenate", tier["model"] not in ("fixed", "markov", "failover-pair", "replicas"))
+        and tier.get("rejuvenate", is_restarted_by_default(tier))
         and (policy != "interval" or "restart_every" in tier)
     }
+
+
+def is_restarted_by_default(tier):
+    if tier["model"] == "replicas":
+        return tier["unit"]["model"] != "exponential"
+    return tier["model"] not in ("fixed", "markov", "failover-pair")

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from planner.numerics.arrays import Array
+from planner.numerics.arrays import Array, safe_log
 from planner.numerics.lifetime import Lifetime
 from planner.numerics.repairable.cells import CellAverages
 
@@ -32,7 +32,7 @@ class Totals(NamedTuple):
 class OutageCurves(CellAverages):
     """Its last cell is the long run, or, past `solved_until`, the mean of what came before."""
 
-    #: The highest cumulative hazard that an ageing unit has lasted, to be up at the start.
+    #: The highest cumulative hazard that a unit has lasted to be up at the start, if that has worn it.
     hazard_at_age = 0.0
 
     def __init__(
@@ -70,7 +70,15 @@ class OutageCurves(CellAverages):
     def hazard(self) -> CellAverages:
         """Vesely's rate ν / (1 - q): the rate of going down, given that it is up."""
         availability = np.maximum(1 - self.values[DOWN], MIN_AVAILABILITY)
-        return CellAverages(self.edges, (self.values[OUTAGES] / availability)[None])
+        hazard = CellAverages(self.edges, (self.values[OUTAGES] / availability)[None])
+        # Cells are merged while the integral rises by under a thousandth, which bounds their number.
+        rises = np.diff(np.floor(1000 * safe_log(hazard.cumulative[0]))) > 0
+        kept = np.append(True, rises) | np.append(rises, True)
+        first = np.flatnonzero(kept)[:-1]
+        integrals = np.add.reduceat(hazard.values * hazard.widths, first, axis=1)
+        merged = CellAverages.of_integrals(self.edges[kept], integrals)
+        merged.values[:, -1] = hazard.values[:, -1]
+        return merged
 
     def error_until(self, hours: float) -> float:
         """An estimate of the relative error in the outages up to then."""
@@ -79,22 +87,25 @@ class OutageCurves(CellAverages):
         rate, rises = outages.values[0, cells], outages.rises(cells)[0]
         widths = np.minimum(self.widths[cells], hours - self.edges[cells])
         total = float(outages.integral(np.array([hours]))[0, 0])
-        if total < 1e-200:
+        if total < 1e-30:
             return 0.0
         # The mean of a product over a cell is taken as the product of the means.
         within_cells = float((rises * (rises / np.maximum(rate, 1e-300))) @ widths) / 24 / total
-        return max(self.error, within_cells, self._drift(hours))
+        return max(self.error, within_cells, self._drift(hours, total))
 
-    def _drift(self, hours: float) -> float:
-        """The error of carrying on with the last mean, if that goes on changing as it did."""
+    def _drift(self, hours: float, total: float) -> float:
+        """The error of carrying on with the last mean, if in truth that goes on changing as a power of the time."""
         end = self.solved_until
         if hours <= end:
             return 0.0
         early, late = (
-            float(_mean_between(self.edges, self.values, start, start + end / 2)[OUTAGES])
-            for start in (0.0, end / 2)
+            max(float(_mean_between(self.edges, self.values, until / 2, until)[OUTAGES]), 1e-300)
+            for until in (end / 2, end)
         )
-        return min(abs(late - early) / max(late, 1e-300) * (hours - end) / end, 1.0) * (1 - end / hours)
+        times = np.geomspace(end, hours, 50)
+        trend = late * (times / (0.75 * end)) ** np.clip(math.log2(late / early), -4, 1)
+        excess = float(np.trapezoid(late - trend, times))
+        return abs(excess) / max(total - excess, 1e-3 * total)
 
 
 def _mean_between(edges: Array, values: Array, start: float, end: float) -> Array:
@@ -114,17 +125,22 @@ class VeselyLifetime(Lifetime):
     rough = True
 
     def __init__(self, fetch: Callable[[], OutageCurves]) -> None:
-        self._fetch = fetch
+        self.fetch = fetch
 
     def cumulative_hazard(self, hours: Array) -> Array:
-        values: Array = self._fetch().hazard.integral(np.minimum(hours, 1e250).ravel())[0]
+        values: Array = _hazard_of(self).integral(np.minimum(hours, 1e250).ravel())[0]
         return values.reshape(np.shape(hours))
 
     def mean_until(self, hours: float) -> float:
-        hazard = self._fetch().hazard
+        hazard = _hazard_of(self)
         inside = int(hazard.edges.searchsorted(hours))
         rates = np.maximum(hazard.values[0, :inside], 1e-300)
         widths = np.diff(hazard.edges[:inside], append=hours)
         survival = np.exp(-hazard.cumulative[0, :inside])
         mean = float(survival @ np.where(rates * widths < 1e-12, widths, -np.expm1(-rates * widths) / rates))
         return mean if mean < 1e290 else math.inf
+
+
+@lru_cache(maxsize=128)
+def _hazard_of(life: VeselyLifetime) -> CellAverages:
+    return life.fetch().hazard

@@ -20,6 +20,8 @@ CRASH, RECYCLE, IN_REPAIR, IN_RECYCLING = range(4)
 LOG_STEP = 0.035
 #: A recycle with no jitter is spread over this share of its time. So one that is due at a stretch's end is not made.
 INSTANT = 1e-9
+#: Chances of a crash or a recycle that are smaller, in one life, need no digits.
+HIDDEN = 1e-9
 # A life is over at this cumulative hazard, and a repair after so many mean times.
 _OVER = 40.0
 _NEVER = 1e40
@@ -54,15 +56,17 @@ class FirstLife:
             kept = np.interp(edges, [self.opens, self.closes], [1.0, 0.0])
         crashes = alive[:-1] * -np.expm1(-np.diff(hazard)) * (kept[:-1] + kept[1:]) / 2
         recycles = (kept[:-1] - kept[1:]) * (alive[:-1] + alive[1:]) / 2
-        in_repair = _hours_in_repair(crashes, np.diff(edges), repair.time)
-        recycled = np.append(0.0, recycles.cumsum())
-        in_recycling = hours_in_recycling(edges, edges, recycled, repair.downtime)
+        in_repair = hours_in_repair(crashes, np.diff(edges), repair.time)
+        recycled, middles = np.append(0.0, recycles.cumsum()), (edges[:-1] + edges[1:]) / 2
+        away = np.interp(middles, edges, recycled) - np.interp(middles - repair.downtime, edges, recycled)
+        in_recycling = np.maximum(away, 0.0) * np.diff(edges)
         self.rates = CellAverages.of_integrals(edges, np.array([crashes, recycles, in_repair, in_recycling]))
-        #: By each edge: the chance that it has crashed, that it has been recycled, and that the next life has begun.
+        #: By each edge: the chance that it has crashed, and that it has been recycled.
         self.crashed, self.recycled = self.rates.cumulative[CRASH], recycled
         repaired = np.append(0.0, (in_repair / repair.time if repair.time else crashes).cumsum())
-        self.renewed: Array = repaired + np.interp(edges - repair.downtime, edges, recycled)
-        middles = (edges[:-1] + edges[1:]) / 2
+        #: The chance that the next life has begun after a recycle, and at all.
+        self.replaced: Array = np.interp(edges - repair.downtime, edges, recycled)
+        self.renewed: Array = repaired + self.replaced
         self.mean_cycle = float(np.diff(self.renewed) @ middles + alive[-1] * kept[-1] * edges[-1])
 
     def _edges(self, residual: Callable[[Array], Array], repair: Repair, first: float) -> Array:
@@ -108,7 +112,7 @@ def _residual(life: Lifetime, age: float) -> Callable[[Array], Array]:
     return residual
 
 
-def _hours_in_repair(crashes: Array, widths: Array, mean: float) -> Array:
+def hours_in_repair(crashes: Array, widths: Array, mean: float) -> Array:
     """Within each cell. The chance x of being in repair solves x' = (the crash rate) - x / mean."""
     if not mean:
         return np.zeros_like(crashes)
@@ -119,12 +123,4 @@ def _hours_in_repair(crashes: Array, widths: Array, mean: float) -> Array:
     at_edges = np.append(0.0, np.exp(np.logaddexp.accumulate(safe_log(crashes * staying) + decay) - decay))
     of_new = np.where(lengths < 1e-5, 0.5, (1 - staying) / lengths)
     hours: Array = (np.where(at_edges > 1e-290, at_edges, 0.0)[:-1] * staying + crashes * of_new) * widths
-    return hours
-
-
-def hours_in_recycling(edges: Array, times: Array, recycled: Array, downtime: float) -> Array:
-    """Within each cell, if so many recycles are expected by each of `times`."""
-    middles = (edges[:-1] + edges[1:]) / 2
-    away = np.interp(middles, times, recycled) - np.interp(middles - downtime, times, recycled)
-    hours: Array = np.maximum(away, 0.0) * np.diff(edges)
     return hours
