@@ -100,9 +100,8 @@ def test_chains_nest_by_their_first_passage():
         2 * (0.01 + 0.1 + 0.02) / (0.01 * 0.02), 1e-8
     )
     single = {"model": "replicas", "replicas": 1, "unit": exponential(10), "repair_time": "1 h"}
-    assert metrics(alone(parallel(a=single | {"count": 2}), 5))["unreliability"] == near(
-        math.expm1(-0.5) ** 2, 1e-9
-    )
+    mixed = parallel(a=single, b=exponential(10))
+    assert metrics(alone(mixed, 5))["unreliability"] == near(math.expm1(-0.5) ** 2, 1e-9)
 
 
 @pytest.mark.slow

@@ -165,10 +165,6 @@ def test_a_restarted_chain_begins_each_stretch_in_its_initial_state():
         (chain(["a"], ("a", "a", 1)), "to itself"),
         (chain(["0"], *((str(n), str(n + 1), 1) for n in range(2000))), "over the limit of 2,000"),
         (PAIR | {"takeover_time": "1 min"}, "give all three switching times"),
-        (
-            replicas(2, 1, 1, 1) | {"unit": {"model": "weibull", "shape": 2, "scale": "1 h"}},
-            "must be exponential",
-        ),
     ],
 )
 def test_chains_that_make_no_sense(block, message):

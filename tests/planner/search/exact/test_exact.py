@@ -12,8 +12,10 @@ from tests.fyffe import fyffe
 from tests.studies import (
     EXAMPLES,
     START,
+    alone,
     answer,
     exponential,
+    metrics,
     near,
     parallel,
     refusal,
@@ -237,4 +239,5 @@ def test_a_subclass_that_ages_is_no_constant_rate(register):
         "repair_time": "1 h",
         "unit": {"model": "ageing", "mean": "9 h"},
     }
-    assert "must be exponential" in refusal({"horizon": "1 h", "tiers": {"x": block}})
+    plain = block | {"unit": {"model": "weibull", "shape": 2, "scale": "9 h"}}
+    assert metrics(alone(block, 5)) == metrics(alone(plain, 5))
