@@ -51,6 +51,7 @@ COMMON = _by_name(
     Metric("crashes", "Crashes"),
     Metric("recycles", "Recycles"),
     Metric("restarts", "Restarts"),
+    Metric("deploys", "Deploys"),
     Metric("units", "Units"),
 )
 SYSTEM = COMMON | _by_name(

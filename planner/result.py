@@ -93,6 +93,7 @@ class Explanation(TypedDict):
     requirements: list[Binding]
     without_rejuvenation: dict[str, float | None] | None
     without_recycling: NotRequired[dict[str, float | None] | None]
+    with_optimal_policy: NotRequired[dict[str, float | None] | None]
     #: Largest first.
     sensitivities: list[Sensitivity]
     #: Steps and inputs that were too many or too slow to try.

@@ -7,8 +7,9 @@ from planner.loading.validation import started
 from planner.result import Result
 from planner.results.conclusion import conclude
 from planner.search.exact.tier_options import answer
+from planner.search.point import Point
 from planner.search.rounds import first_state, next_round
-from planner.search.trial import Point, try_design
+from planner.search.trial import try_design
 from planner.study.space import DesignVector, Space
 from planner.study.study import Study
 

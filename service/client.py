@@ -10,7 +10,7 @@ import httpx
 
 from planner.errors import InputError, NotFoundError, quote
 from planner.result import UNFINISHED, Result
-from service.headers import check_header_value, check_idempotency_key
+from service.headers import HINT_HEADER, check_header_value, check_idempotency_key
 from service.protocol import Export
 
 if TYPE_CHECKING:
@@ -93,7 +93,9 @@ class Connection:
 
     def download(self, path: str, params: dict[str, Any]) -> Export:
         response = self.send("GET", path, params)
-        return Export(response.headers["content-type"], "", [response.content])
+        return Export(
+            response.headers["content-type"], "", [response.content], response.headers.get(HINT_HEADER, "")
+        )
 
 
 class HttpJobs:
@@ -164,9 +166,10 @@ class HttpJobs:
     def delete(self, reference: str) -> None:
         self.connection.send("DELETE", f"/jobs/{_job_part(reference)}")
 
-    def export(self, reference: str, format: str, table: str | None) -> Export:
+    def export(self, reference: str, format: str, table: str | None, recurring: bool = False) -> Export:
         return self.connection.download(
-            f"/jobs/{_job_part(reference)}/export", {"format": format, "table": table}
+            f"/jobs/{_job_part(reference)}/export",
+            {"format": format, "table": table, "recurring": recurring or None},
         )
 
 
@@ -227,9 +230,10 @@ class HttpPlans:
     def remove(self, reference: str) -> None:
         self.connection.send("DELETE", f"/plans{self._path(reference)}")
 
-    def export(self, reference: str, format: str, table: str | None) -> Export:
+    def export(self, reference: str, format: str, table: str | None, recurring: bool = False) -> Export:
         return self.connection.download(
-            f"/plans{self._path(reference)}/export", {"format": format, "table": table}
+            f"/plans{self._path(reference)}/export",
+            {"format": format, "table": table, "recurring": recurring or None},
         )
 
 

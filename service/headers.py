@@ -3,6 +3,7 @@
 from planner.errors import InputError
 
 MAX_KEY_LENGTH = 200
+HINT_HEADER = "Spareplan-Hint"
 
 
 def check_header_value(what: str, value: str) -> None:

@@ -18,6 +18,8 @@ class Export:
     media_type: str
     file_name: str
     chunks: Iterable[bytes]
+    #: A remark for the user that is no part of the file, in ASCII.
+    hint: str = ""
 
 
 class Jobs(Protocol):
@@ -51,7 +53,7 @@ class Jobs(Protocol):
 
     def delete(self, reference: str) -> None: ...
 
-    def export(self, reference: str, format: str, table: str | None) -> Export: ...
+    def export(self, reference: str, format: str, table: str | None, recurring: bool = False) -> Export: ...
 
 
 class Plans(Protocol):
@@ -76,7 +78,7 @@ class Plans(Protocol):
 
     def remove(self, reference: str) -> None: ...
 
-    def export(self, reference: str, format: str, table: str | None) -> Export: ...
+    def export(self, reference: str, format: str, table: str | None, recurring: bool = False) -> Export: ...
 
 
 class Services(Protocol):

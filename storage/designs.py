@@ -7,7 +7,8 @@ from typing import Any
 
 from sqlalchemy import Connection, delete, insert, select
 
-from planner.search.trial import Point, Trial
+from planner.search.point import Point
+from planner.search.trial import Trial
 from planner.study.space import DesignVector
 from storage.database import Database
 from storage.layout import Layout

@@ -10,7 +10,7 @@ from planner.study.space import Space
 from planner.study.study import Study
 from storage.tables import METRIC_COLUMNS
 
-_COUNTS = ("restarts", "units", "rejuvenations")
+_COUNTS = ("restarts", "units", "rejuvenations", "deploys")
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,8 @@ def propose(database: Database, step: JobStep) -> Commit:
     result = blank_result(space, state) if proposed or state.requests else conclude(space, state)
     snapshot = DesignSnapshot.of(space, state.front[0].vector).stored() if result["best"] else None
     works = _batches(space, proposed, progress)
-    works += [{"position": position, "options": request} for position, request in enumerate(state.requests)]
+    numbered = enumerate(state.requests, state.requested - len(state.requests))
+    works += [{"position": position, "options": request} for position, request in numbered]
 
     def commit() -> int:
         with steps.finish(database, step) as finish:

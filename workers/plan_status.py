@@ -6,6 +6,7 @@ from datetime import datetime
 from functools import cached_property
 
 from planner.loading.stored import settings_of
+from planner.maintenance.deploys import last_deploy
 from planner.result import Restart
 from planner.study.space import alternatives
 from storage.plans import Plan
@@ -55,14 +56,27 @@ class PlanStatus:
     def overdue(self) -> dict[str, float]:
         """Tier -> when it should have been restarted. Planning again does not clear this; a record does."""
         missed = {tier: at for tier, at in reversed(self._planned) if at <= self.plan.now}
-        return {} if self.plan.assume_restarts else missed | self.plan.overdue
+        late = {} if self.plan.assume_restarts else missed | self.plan.overdue
+        return {tier: at for tier, at in late.items() if self._last_deploys.get(tier, -math.inf) < at}
+
+    @cached_property
+    def _last_deploys(self) -> dict[str, float]:
+        """Tier -> its latest deploy since the study's start. Nobody has to record those."""
+        study, found = self.study, {}
+        freezes = alternatives(alternatives(study.rejuvenation)[0].freezes)[0]
+        for name, tier in study.tiers.items():
+            deploys = alternatives(alternatives(tier)[0].deploys)[0]
+            if at := last_deploy(deploys, freezes, study.timezone, study.begins.timestamp(), self.plan.now):
+                found[name] = at
+        return found
 
     @cached_property
     def born(self) -> dict[str, float]:
-        """Tier -> when it was last fresh: by its latest event, or else by the age that the study gives."""
+        """Tier -> when it was last fresh: by its latest event or deploy, or else by the age that the study gives."""
         start = self.study.begins.timestamp()
         given = {name: start - 3600 * alternatives(tier)[0].age for name, tier in self.study.tiers.items()}
-        return given | {tier: at for tier, _, at in sorted(self.events, key=lambda event: event[2])}
+        born = given | {tier: at for tier, _, at in sorted(self.events, key=lambda event: event[2])}
+        return born | {tier: at for tier, at in self._last_deploys.items() if at > born[tier]}
 
     def age(self, tier: str, at: float | None = None) -> float:
         return max((self.plan.now if at is None else at) - self.born[tier], 0.0) / 3600

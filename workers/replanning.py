@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from planner.errors import InputError, quote, suggest
 from planner.fields.moments import in_utc, parse_moment
 from planner.fields.open_values import Choice, Range
-from planner.loading.overrides import assign
+from planner.loading.overrides import assign, key_in
 from planner.loading.pinning import pinned
 from planner.loading.source import from_mapping
 from planner.loading.stored import reopen
@@ -157,7 +157,10 @@ def _study_from_now(status: PlanStatus) -> dict[str, Any]:
     assign(document, ("start",), dated(start))
     for tier in study.tiers:
         assign(document, ("tiers", tier, "age"), f"{status.age(tier, start):.12f} h")
-    if not Space(reopen(plan.document)).variables:
+    built = reopen(plan.document)
+    if not Space(built).variables:
         # The system is built: a requirement that it now misses must not leave it without a schedule.
+        if built.is_optimal and not built.rejuvenation.goal:
+            assign(document, ("rejuvenation", "goal"), document.get(key_in(document, "goal")))
         assign(document, ("goal",), None)
     return document

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Iterable
-from functools import lru_cache
 
 from planner.evaluation.metrics import mean_life, system_metrics, tier_metrics
 from planner.evaluation.tier import TierOutcome
@@ -10,7 +9,6 @@ from planner.maintenance.policies import plan_schedule
 from planner.maintenance.schedule import Schedule
 from planner.metrics import SYSTEM, MetricValues, kind_of, tier_of
 from planner.study.goal import WORST
-from planner.study.space import DesignVector, Space
 from planner.study.study import Study
 
 
@@ -26,11 +24,11 @@ class Evaluation:
         self.schedule: Schedule = plan_schedule(design, self.context)
         self.tiers: dict[str, TierOutcome] = {}
         for name, tier in design.tiers.items():
-            known, cuts = beside and beside.tiers[name], self.schedule.cuts(name)
-            if known and known.tier is tier and known.cuts.tobytes() == cuts.tobytes():
+            known, times = beside and beside.tiers[name], self.schedule.times_of(name)
+            if known and known.tier is tier and known.is_as_in(design, times):
                 self.tiers[name] = known
             else:
-                self.tiers[name] = TierOutcome(name, design, self.context, cuts)
+                self.tiers[name] = TierOutcome(name, design, self.context, times)
 
     def metrics(self, names: Iterable[str] | None = None) -> MetricValues:
         """Every metric, or at least those in `names`."""
@@ -65,21 +63,21 @@ class Evaluation:
         return outcome.known_metrics[key]
 
     def bounds(self, metric: str, value: float | None) -> tuple[float, float]:
-        """The least and the most that a metric may be, given its value or its lack of one. NaN if it has none."""
-        if value is not None:
-            return value, value
-        if kind_of(metric) == "uses":  # by an option that was not chosen
-            return 0.0, 0.0
-        if kind_of(metric) != "mttf_hours":
-            return math.nan, math.nan
-        lives = tuple(outcome.life for name, outcome in self.tiers.items() if tier_of(metric) in (None, name))
-        return mean_life(lives)[1], WORST
+        outcomes = (outcome for name, outcome in self.tiers.items() if tier_of(metric) in (None, name))
+        return bounds_of_metric(metric, value, outcomes)
 
 
-@lru_cache(maxsize=1)
-def evaluation_of(space: Space, vector: DesignVector) -> Evaluation:
-    """The last one is kept, as a job's result and its snapshot both ask for the winner's."""
-    return Evaluation(space.design(vector))
+def bounds_of_metric(
+    metric: str, value: float | None, outcomes: Iterable[TierOutcome]
+) -> tuple[float, float]:
+    """The least and the most that a metric of these tiers may be, with or without a value. NaN if it has none."""
+    if value is not None:
+        return value, value
+    if kind_of(metric) == "uses":  # by an option that was not chosen
+        return 0.0, 0.0
+    if kind_of(metric) != "mttf_hours":
+        return math.nan, math.nan
+    return mean_life(tuple(outcome.life for outcome in outcomes))[1], WORST
 
 
 def _kinds_by_tier(names: Iterable[str]) -> dict[str, set[str]]:

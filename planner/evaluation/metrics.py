@@ -26,6 +26,7 @@ def system_metrics(outcomes: list[TierOutcome], design: Study, kinds: Collection
         "reliability": math.exp(-cumulative_hazard),
         "unreliability": abs(math.expm1(-cumulative_hazard)),
         "restarts": sum(outcome.restarts for outcome in outcomes),
+        "deploys": sum(len(outcome.deploys) for outcome in outcomes),
         "units": sum(outcome.footprint.units for outcome in outcomes),
     }
     priced = wanted("total_cost")

@@ -21,7 +21,7 @@ CLEAR = 3.0
 #: The two doubts that can remain when every design has been covered.
 NOISE = "simulation noise could change the outcome"
 BOUND_ONLY = "an mttf_hours that is known only by a lower bound could change the outcome"
-_EXACT = {"build_cost", "units", "uses"}
+_EXACT = {"build_cost", "units", "uses", "deploys"}
 
 
 def rests_on_simulation(design: Study, metric: str) -> bool:

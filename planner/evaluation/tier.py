@@ -8,6 +8,7 @@ import numpy as np
 
 from planner import limits
 from planner.errors import LimitError
+from planner.maintenance.deploys import deploy_hours
 from planner.maintenance.downtime import Pause, time_down
 from planner.maintenance.schedule import TOO_MANY
 from planner.metrics import MetricValues
@@ -40,11 +41,14 @@ class Rolling(NamedTuple):
 
 
 class TierOutcome:
-    """What one tier comes to over the horizon, given the stretches between its restarts."""
+    """What one tier comes to over the horizon, given the stretches between its restarts and deploys."""
 
-    def __init__(self, name: str, design: Study, context: Context, cuts: Array) -> None:
-        """`cuts` are 0, the times of the tier's restarts, and the horizon."""
-        tier, stretches = design.tiers[name], np.diff(cuts)
+    def __init__(self, name: str, design: Study, context: Context, restart_times: Array) -> None:
+        tier = design.tiers[name]
+        self.restart_times, self.deploys = restart_times, deploy_hours(design, tier)
+        resets = np.sort(np.append(restart_times, self.deploys)) if self.deploys else restart_times
+        cuts = np.concatenate([[0.0], resets, [design.horizon]])
+        stretches = cuts[1:] - cuts[:-1]
         self.tier, self.design, self.context = tier, design, context
         self.cuts, self.stretches = cuts, stretches
         self._is_transient = tier.is_transient or name in design._transient_tiers
@@ -54,6 +58,15 @@ class TierOutcome:
         self.ages = np.append(stretches[0] + tier.age, stretches[1:])
         #: Its metrics, by which were asked for and at what prices. Neighbouring designs share this outcome.
         self.known_metrics: dict[object, MetricValues] = {}
+
+    def is_as_in(self, design: Study, restart_times: Array) -> bool:
+        """Whether it would come to the same in another design that has this tier."""
+        same_times = self.restart_times.tobytes() == restart_times.tobytes()
+        return (
+            same_times
+            and self.design.horizon == design.horizon
+            and self.deploys == deploy_hours(design, self.tier)
+        )
 
     @cached_property
     def cumulative_hazard(self) -> float:
@@ -112,8 +125,8 @@ class TierOutcome:
 
     @cached_property
     def restarts(self) -> float:
-        return (
-            len(self.stretches) - 1 + sum(each.total / each.restarts.per_round for each in self.own_restarts)
+        return len(self.restart_times) + sum(
+            each.total / each.restarts.per_round for each in self.own_restarts
         )
 
     @cached_property
@@ -127,7 +140,7 @@ class TierOutcome:
             for _, _, born, restarts in self.own_restarts
             for hours in restarts.hours
         ]
-        return [(hours, length) for hours in self.cuts[1:-1].tolist()] + rolling
+        return [(hours, length) for hours in self.restart_times.tolist()] + rolling
 
     @cached_property
     def planned_downtime(self) -> float:
@@ -144,7 +157,10 @@ class TierOutcome:
             if long_run is not None:
                 return long_run
             return min(tier.block.downtime(self.context, self.stretches, tier.age) / horizon, 1.0)
-        if tier.restore_time is None:
+        return self._share_of_restores()
+
+    def _share_of_restores(self) -> float | None:
+        if self.tier.restore_time is None:
             return None
-        down = self.outages * tier.restore_time
-        return down / (horizon + down)
+        down = self.outages * self.tier.restore_time
+        return down / (self.design.horizon + down)

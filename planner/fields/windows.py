@@ -1,4 +1,4 @@
-"""Maintenance windows and freezes, as a study writes them."""
+"""Maintenance windows, freezes and deploys, as a study writes them."""
 
 import math
 import re
@@ -29,6 +29,13 @@ class Freeze(NamedTuple):
     last: date
 
 
+class Deploy(NamedTuple):
+    """On each of `days`, so many minutes after midnight on the local clock."""
+
+    days: frozenset[int]
+    minute: int
+
+
 def _day(word: str, window: object) -> int:
     for number, day in enumerate(_DAYS):
         if len(word) >= 3 and day.startswith(word):
@@ -48,6 +55,18 @@ def parse_window(value: Any) -> Window:
         text = text[: times.start()]
     if re.search(r"\d", text):
         raise ValueError(f'{quote(value)} is not a window; write one like "Tue,Thu 02:00-04:00"')
+    return Window(_days(text, value), opens, closes if closes > opens else closes + MINUTES_A_DAY)
+
+
+def parse_deploy(value: Any) -> Deploy:
+    text = re.sub("[–—]", "-", parse_label(value).strip().lower())
+    found = re.fullmatch(r"(\D*)([01]?\d|2[0-3]):([0-5]\d)", text)
+    if found is None:
+        raise ValueError(f'{quote(value)} is not some days and a time; write one like "Mon-Fri 14:00"')
+    return Deploy(_days(found[1], value), int(found[2]) * 60 + int(found[3]))
+
+
+def _days(text: str, value: Any) -> frozenset[int]:
     days: set[int] = set()
     for item in re.sub(r"\s*-\s*", "-", text).replace(",", " ").split() or ["daily"]:
         if item in _SETS:
@@ -56,7 +75,7 @@ def parse_window(value: Any) -> Window:
         head, dash, tail = item.partition("-")
         first, last = _day(head, value), _day(tail if dash else head, value)
         days.update((first + offset) % 7 for offset in range((last - first) % 7 + 1))
-    return Window(frozenset(days), opens, closes if closes > opens else closes + MINUTES_A_DAY)
+    return frozenset(days)
 
 
 def longest_opening(windows: Iterable[Window]) -> float:

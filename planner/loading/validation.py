@@ -15,7 +15,7 @@ from planner.fields.records import canonical
 from planner.loading import source as sources
 from planner.loading.overrides import apply_overrides
 from planner.loading.source import Source
-from planner.maintenance.preflight import too_many_restarts
+from planner.maintenance.preflight import too_many_restarts, unbounded_restarts
 from planner.search.strategies import strategy_mistakes
 from planner.study.checks import mistakes_across
 from planner.study.space import Space
@@ -51,7 +51,11 @@ def validate(source: Source, overrides: Iterable[str] = ()) -> Study:
         mistakes = mistakes_in(error)
         raise _report(source, [*mistakes, *_mistakes_in_the_rest(source.data, mistakes)]) from None
     space = Space(study)
-    mistakes = list(mistakes_across(space)) or [*strategy_mistakes(space), *too_many_restarts(space)]
+    mistakes = list(mistakes_across(space)) or [
+        *strategy_mistakes(space),
+        *too_many_restarts(space),
+        *unbounded_restarts(space),
+    ]
     if mistakes or source.problems:
         raise _report(source, mistakes)
     study._reading_warnings = tuple(source.warnings)

@@ -4,17 +4,22 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from planner.fields.windows import Freeze, Window
+from planner.numerics.arrays import Array
 from planner.study.study import Study
 
 #: Seconds since the epoch.
 Span = tuple[float, float]
 # A restart that is due a rounding error outside a span still counts as inside.
 _ROUNDING = 1e-9
+#: Times that differ by less are the same: 4 ms.
+ROUNDING_HOURS = 1e-6
 
 
 class Start(NamedTuple):
@@ -55,6 +60,32 @@ class Calendar:
         after = before + timedelta(hours=min(hours, 1e7))
         change = (after.utcoffset() or timedelta()) - (before.utcoffset() or timedelta())
         return hours - change.total_seconds() / 3600
+
+    def follows_the_clock(self, period: float) -> bool:
+        """Windows follow the wall clock, so a period of whole days must, or a day of 25 hours would miss its window."""
+        return self.windowed and math.isclose(period, 24 * round(period / 24), rel_tol=1e-12)
+
+    def due_after(self, since: Array, longest: float) -> Array:
+        """When a tier that may go for `longest` is due. A day of the wall clock may have 25 hours."""
+        due = since + longest
+        if self.follows_the_clock(longest) and len(self.spans):
+            times, offsets = self._offsets
+            before, after = (offsets[times[1:].searchsorted(each, side="right")] for each in (since, due + 1))
+            due = due + np.maximum(before - after, 0.0)
+        return np.maximum(due, 0.0)
+
+    @cached_property
+    def _offsets(self) -> tuple[Array, Array]:
+        """The hours by which the local clock is ahead of UTC, from the start and from each span's two ends."""
+        times = np.append(0.0, self.spans[np.isfinite(self.spans)])
+        return times, np.array(
+            [(self._local(t).utcoffset() or timedelta()).total_seconds() / 3600 for t in times]
+        )
+
+    @cached_property
+    def spans(self) -> Array:
+        """A row for each span: its first and its last start."""
+        return np.column_stack([self._opens, self._closes])
 
     def obstacle(self, since: float, due: float, lasts: float) -> Obstacle:
         """Why there is no start after `since` and up to `due`: the rule without which there would be one."""

@@ -27,6 +27,9 @@ LAYER_OVERHEAD = 150
 NEGLIGIBLE_SHARE = 1e-7
 
 
+CUT_SHORT = "the search for the cheapest schedule had to be cut short"
+
+
 class _States(NamedTuple):
     """Each array has a row for each state."""
 
@@ -177,7 +180,7 @@ class _Search:
 
     def beam(self) -> _States | None:
         """Keeps the states with the least cost net of what their tiers' remaining lives are worth."""
-        counts = np.array([len(self.fallback.cuts(name)) - 2 for name in self.curve.names])
+        counts = np.array([len(self.fallback.times_of(name)) for name in self.curve.names])
         cost_per_hour = self.costs * (counts + 1) / self.curve.horizon
         width = max(BEAM_STATES // (self.fallback.restarts + 1), 2)
         layer, best, bound = self.root, None, self.costs @ counts
@@ -232,4 +235,4 @@ def _best(search: _Search) -> Schedule:
         last = search.beam()
     schedule = search.fallback if last is None else search.schedule(last)
     search.trail.clear()
-    return replace(schedule, proven=proven)
+    return replace(schedule, doubt="" if proven else CUT_SHORT)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planner.maintenance.deploys import deploy_hours
 from planner.numerics.arrays import Array, cumulative_hazard_of
 from planner.numerics.lifetime import Lifetime
 from planner.numerics.roots import crossing
@@ -22,7 +23,9 @@ class Ages(NamedTuple):
     def restarted(self, tiers: Iterable[int], hours: float) -> "Ages":
         born, before = list(self.born), list(self.before)
         for tier in tiers:
-            born[tier], before[tier] = hours, born[tier]
+            # A restart that a window moves earlier can come before the tier's last deploy.
+            if hours >= born[tier]:
+                born[tier], before[tier] = hours, born[tier]
         return Ages(tuple(born), tuple(before))
 
 
@@ -33,6 +36,7 @@ class Curve:
         self.names = list(lives)
         self.tiers = [design.tiers[name] for name in lives]
         self.lives = list(lives.values())
+        self.deploys = [deploy_hours(design, tier) for tier in self.tiers]
         self.duration = design.rejuvenation.duration
         self.threshold = design.rejuvenation.threshold
         self.limit = cumulative_hazard_of(self.threshold) if self.threshold else math.inf
@@ -43,6 +47,15 @@ class Curve:
         restarting = design.rejuvenation.policy != "none"
         self._interpolants = [life.interpolant if restarting else life for life in self.lives]
         self._cumulative_hazards = [life.cumulative_hazard_at for life in self._interpolants]
+
+    @cached_property
+    def deploy_occasions(self) -> list[tuple[float, list[int]]]:
+        """Each time of a deploy, and the tiers that have one then."""
+        found: dict[float, list[int]] = {}
+        for tier, times in enumerate(self.deploys):
+            for hours in times:
+                found.setdefault(hours, []).append(tier)
+        return sorted(found.items())
 
     def cumulative_hazards(self, ages: Ages, hours: float) -> list[float]:
         """One for each tier. While an old copy runs beside the fresh one, both must fail."""

@@ -1,18 +1,21 @@
 """The policies: each turns a reliability curve and a calendar into a schedule."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+
+import numpy as np
 
 from planner.errors import LimitError
 from planner.limits import RESTARTS
-from planner.maintenance.calendar import Calendar, calendar_of
+from planner.maintenance.calendar import ROUNDING_HOURS, Calendar, calendar_of
 from planner.maintenance.cheapest import cheapest
 from planner.maintenance.curve import Ages, Curve
+from planner.maintenance.deploys import deploy_hours
 from planner.maintenance.preflight import threshold_too_soon
 from planner.maintenance.schedule import TOO_MANY, Delay, Schedule
 from planner.models.block import Context
-from planner.study.study import Study
+from planner.study.study import Study, Tier
 
 #: Given the ages, when the threshold is reached and the cutoff of a start: the tiers to restart.
 Chooser = Callable[[Ages, float, float], list[int]]
@@ -26,6 +29,8 @@ def plan_schedule(design: Study, context: Context) -> Schedule:
     if reason := threshold_too_soon(design, [life.interpolant for life in lives.values()]):
         raise LimitError(f"The threshold of {reason}.")
     calendar = calendar_of(design)
+    if policy == "optimal":
+        return _as_chosen(curve, calendar, design)
     schedule = POLICIES[policy](curve, calendar)
     if schedule.late and policy != "interval":
         return replace(schedule, delays=list(_falls_below_threshold(schedule, calendar)))
@@ -46,10 +51,15 @@ def _at_threshold(curve: Curve, calendar: Calendar, choose: Chooser) -> Schedule
     schedule, ages = Schedule(curve), curve.start
     lasts = curve.fresh_life if calendar.windowed else math.inf
     due, now, pace = 0.0, 0.0, curve.horizon / 8
+    deploys, deployed = curve.deploy_occasions[::-1], 0.0
     while True:
         previous, due = due, curve.due(ages, now, max(now, due) + pace)
         if due >= curve.end:
             return schedule
+        if deploys and deploys[-1][0] <= due:
+            now, tiers = deploys.pop()
+            ages, due, deployed = ages.restarted(tiers, now), previous, now
+            continue
         pace = due - previous if due > previous else pace
         start, cutoff = calendar.last_start(due, lasts)
         if not (tiers := choose(ages, due, cutoff)):
@@ -57,10 +67,14 @@ def _at_threshold(curve: Curve, calendar: Calendar, choose: Chooser) -> Schedule
             if not (tiers := choose(ages, due, start)):
                 raise LimitError(f"Even fresh tiers fall to the threshold at once, which needs {TOO_MANY}.")
             schedule.late = True
+            if deploys and deploys[-1][0] <= start:
+                now, tiers = deploys.pop()
+                ages, deployed = ages.restarted(tiers, now), now
+                continue
             if start >= curve.end:
                 return schedule
         schedule.add(start, tiers)
-        ages, now = ages.restarted(tiers, start), start
+        ages, now = ages.restarted(tiers, start), max(start, deployed)
 
 
 def whole_system(curve: Curve, calendar: Calendar) -> Schedule:
@@ -90,29 +104,42 @@ def weakest_tier(curve: Curve, calendar: Calendar) -> Schedule:
     return _at_threshold(curve, calendar, choose)
 
 
+def _note_delay(
+    schedule: Schedule, calendar: Calendar, tier: int, last: float, due: float, made: float
+) -> None:
+    period = schedule.curve.tiers[tier].restart_every or math.inf
+    obstacle = calendar.obstacle(last, max(last + period, 0.0), period)
+    schedule.delays.append(Delay([tier], due, min(made, schedule.curve.horizon), obstacle))
+    # A period that suits the windows on every other day of the year is not ruled out by this one.
+    schedule.late |= obstacle != "clock change"
+
+
 def _periodic(schedule: Schedule, calendar: Calendar, tier: int, period: float) -> Iterator[float]:
     """The times of one tier's restarts. Those that come late are noted in `schedule`."""
     curve = schedule.curve
-    # Windows follow the wall clock, so a period of whole days must, or a day of 25 hours would miss its window.
-    by_clock = calendar.windowed and math.isclose(period, 24 * round(period / 24), rel_tol=1e-12)
+    by_clock = calendar.follows_the_clock(period)
 
     def elapsed(since: float, hours: float) -> float:
         return calendar.on_the_clock(since, hours) if by_clock else hours
 
     # Counting periods from an anchor keeps rounding from building up.
     last = anchor = curve.start.born[tier]
-    periods = 1
+    periods, deploys = 1, [math.inf, *curve.deploys[tier][::-1]]
     while (due := max(anchor + elapsed(anchor, periods * period), 0.0)) < curve.end:
+        if deploys[-1] <= due * (1 + 1e-12):
+            last = anchor = deploys.pop()
+            periods = 1
+            continue
         start, cutoff = calendar.last_start(due, elapsed(last, period))
         if cutoff <= last:
-            start = calendar.next_start(due)
-            obstacle = calendar.obstacle(last, max(last + period, 0.0), period)
-            schedule.delays.append(Delay([tier], due, min(start, curve.horizon), obstacle))
-            # A period that suits the windows on every other day of the year is not ruled out by this one.
-            schedule.late |= obstacle != "clock change"
+            start = min(calendar.next_start(due), deploys[-1])
+            _note_delay(schedule, calendar, tier, last, due, start)
         if start >= curve.end:
             return
-        yield start
+        if start == deploys[-1]:
+            deploys.pop()
+        else:
+            yield start
         last = start
         anchor, periods = (anchor, periods + 1) if start == due > 0 else (start, 1)
 
@@ -125,6 +152,42 @@ def interval(curve: Curve, calendar: Calendar) -> Schedule:
             restarts.append((start, index))
             if len(restarts) > RESTARTS:
                 raise LimitError(f"The schedule needs {TOO_MANY}; lengthen restart_every.")
+    return _filled(schedule, restarts)
+
+
+def _as_chosen(curve: Curve, calendar: Calendar, design: Study) -> Schedule:
+    """The `optimal` policy's times, which a search has chosen for the goal."""
+    chosen = design._restart_times
+    if chosen is None:
+        raise RuntimeError("the restart times of the optimal policy have not been chosen")
+    schedule = Schedule(curve, doubt=design._schedule_doubt)
+    for index, (name, tier) in enumerate(zip(curve.names, curve.tiers, strict=True)):
+        for last, due, made in _overdue(design, tier, chosen.get(name, ())):
+            _note_delay(schedule, calendar, index, last, due, made)
+    return _filled(
+        schedule, [(hours, index) for index, name in enumerate(curve.names) for hours in chosen.get(name, ())]
+    )
+
+
+def _overdue(design: Study, tier: Tier, times: Iterable[float]) -> Iterator[tuple[float, float, float]]:
+    """For each stretch that is longer than `restart_every`: its start, when it should have ended, and its end."""
+    if tier.restart_every:
+        resets = np.sort([-tier.age, *times, *deploy_hours(design, tier), design.horizon])
+        due = calendar_of(design).due_after(resets[:-1], tier.restart_every)
+        for late in np.flatnonzero(resets[1:] > due + 2 * ROUNDING_HOURS).tolist():
+            yield float(resets[late]), float(due[late]), float(resets[late + 1])
+
+
+def is_late(design: Study, tier: Tier, times: Iterable[float]) -> bool:
+    """Whether a search must refuse these restart times of the `optimal` policy."""
+    calendar, period = calendar_of(design), tier.restart_every or math.inf
+    return any(
+        calendar.obstacle(last, max(last + period, 0.0), period) != "clock change"
+        for last, _, _ in _overdue(design, tier, times)
+    )
+
+
+def _filled(schedule: Schedule, restarts: list[tuple[float, int]]) -> Schedule:
     occasion = -1.0
     for start, index in sorted(restarts):
         occasion = occasion if start - occasion < 1e-12 * start else start

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import product
+from itertools import islice, product
+
+import numpy as np
 
 from planner import limits
-from planner.errors import LimitError
+from planner.errors import LimitError, ModelError
 from planner.fields.mistakes import Mistake
 from planner.fields.units import format_time
 from planner.maintenance.schedule import TOO_MANY
@@ -13,8 +15,9 @@ from planner.models.block import descendants
 from planner.models.interfaces import own_restarts
 from planner.numerics.arrays import cumulative_hazard_of
 from planner.numerics.lifetime import Lifetime
-from planner.study.space import DesignVector, Space
-from planner.study.study import THRESHOLD_POLICIES, Study
+from planner.study.schedule_goal import Demands, has_short_windows, restart_price
+from planner.study.space import DesignVector, Space, policies_of
+from planner.study.study import THRESHOLD_POLICIES, Study, Tier
 
 # Slower tiers are left out of the estimate, which can only lower it.
 FAST_SECONDS = 0.15
@@ -29,6 +32,49 @@ def too_many_restarts(space: Space) -> Iterator[Mistake]:
             return
     if mistake:
         yield mistake
+
+
+def unbounded_restarts(space: Space) -> Iterator[Mistake]:
+    if "optimal" not in policies_of(space.study):
+        return
+    corners = dict.fromkeys(space.at(position) for position in (1, 0, 0.5))
+    designs = (
+        space.design(vector)
+        for vector in (*corners, *_representative_designs(space))
+        if space.makes_sense(vector)
+    )
+    yield from islice(filter(None, map(endless_restarts, designs)), 1)
+
+
+def endless_restarts(design: Study) -> Mistake | None:
+    """Under `optimal`: a tier for which every further restart would be better."""
+    if not design.is_optimal or has_short_windows(design):
+        return None
+    for name, tier in design.tiers.items():
+        if not tier.rejuvenated or Demands.of(design, name, tier).are_bounded or not _ages(design, tier):
+            continue
+        if restart_price(design, tier):
+            return ("goal",), (
+                f"ignores the restart_cost of {name}, so under optimal every further restart would be better; "
+                'minimize total_cost, or require a limit like "total_cost <= 20000" or "restarts <= 50"'
+            )
+        return ("tiers", name, "restart_cost"), (
+            "is missing, so under optimal every further restart would be better; add what one costs, "
+            "or set rejuvenate: false"
+        )
+    return None
+
+
+def _ages(design: Study, tier: Tier) -> bool:
+    """Whether its mean failure rate ever rises. A slow tier is taken to."""
+    if tier.block.effort() >= FAST_SECONDS:
+        return True
+    hours = np.geomspace(1e-4 * design.horizon, design.horizon + tier.age, 30)
+    try:
+        rates = tier.block.lifetime(design.context()).cumulative_hazard(hours) / hours
+    except ModelError:  # the evaluation reports that
+        return False
+    return bool((rates > 1.001 * np.minimum.accumulate(rates)).any())
 
 
 def _representative_designs(space: Space) -> list[DesignVector]:
@@ -50,6 +96,14 @@ def _excess(design: Study) -> Mistake | None:
         except LimitError as error:
             return ("tiers", name), str(error)
     tiers = {name: tier for name, tier in design.tiers.items() if tier.rejuvenated}
+    for name, tier in tiers.items() if design.is_optimal else ():
+        if (
+            tier.restart_every
+            and not tier.deploys
+            and _open_hours(design) / tier.restart_every > limits.OPTIMAL_RESTARTS + 1
+        ):
+            text = f"needs more restarts than the limit of {limits.OPTIMAL_RESTARTS:,}; lengthen it, or use interval"
+            return ("tiers", name, "restart_every"), text
     if design.rejuvenation.policy == "interval":
         periods = {name: tier.restart_every for name, tier in tiers.items() if tier.restart_every}
         if sum(_open_hours(design) / period - 1 for period in periods.values()) > limits.RESTARTS:

@@ -35,8 +35,8 @@ class Schedule:
     #: A restart had to wait for a window, or for a freeze to end, and a search must not accept that.
     late: bool = False
     delays: list[Delay] = field(default_factory=list)
-    #: False where the policy looks for an optimum and had to cut its search short.
-    proven: bool = True
+    #: Where the policy looks for an optimum: why this may not be it.
+    doubt: str = ""
     restarts: int = 0
     #: Roughly how many seconds it took to make.
     effort: float = 0.0
@@ -50,10 +50,15 @@ class Schedule:
             tiers = self.occasions.pop()[1] + tiers
         self.occasions.append((hours, sorted(tiers)))
 
+    @property
+    def _resets(self) -> list[tuple[float, list[int]]]:
+        deploys = self.curve.deploy_occasions
+        return sorted(self.occasions + deploys) if deploys else self.occasions
+
     def walk(self) -> Iterator[tuple[float, Ages, Ages]]:
-        """Each occasion's time with the ages before and after it, and lastly the horizon's."""
+        """The time of each restart and deploy with the ages before and after it, and lastly the horizon's."""
         ages = self.curve.start
-        for hours, tiers in self.occasions:
+        for hours, tiers in self._resets:
             before, ages = ages, ages.restarted(tiers, hours)
             yield hours, before, ages
         yield self.curve.horizon, ages, ages
@@ -65,7 +70,7 @@ class Schedule:
 
     @cached_property
     def _timeline(self) -> tuple[list[float], list[Ages]]:
-        return [hours for hours, _ in self.occasions], [before for _, before, _ in self.walk()]
+        return [hours for hours, _ in self._resets], [before for _, before, _ in self.walk()]
 
     def cumulative_hazard_at(self, hours: float) -> float:
         """The curve's cumulative hazard at `hours`, with the restarts made before then."""
@@ -78,9 +83,7 @@ class Schedule:
         made = bisect_left(times, hours) if known_at is None else bisect_right(times, known_at)
         return self.curve.reliability(ages[made], hours)
 
-    def cuts(self, name: str) -> Array:
-        """The start of the plan, the times of a tier's restarts, and the horizon."""
+    def times_of(self, name: str) -> Array:
+        """The times of a tier's restarts."""
         index = self.curve.names.index(name) if name in self.curve.names else -1
-        return np.array(
-            [0.0, *(hours for hours, tiers in self.occasions if index in tiers), self.curve.horizon]
-        )
+        return np.array([hours for hours, tiers in self.occasions if index in tiers])

@@ -19,11 +19,12 @@ from planner.numerics.renewal import renewal_error
 from planner.results import repairs
 from planner.search.state import SearchState
 from planner.study.space import Space, alternatives, members, policies_of, records
-from planner.study.study import THRESHOLD_POLICIES
 
 RESTART_RENEWS_ALL = (
     "A restart renews the whole tier, hosts included, as redeploying on new virtual machines does."
 )
+#: The policies that read `restart_every`.
+PERIODIC = ("interval", "optimal")
 PROMISED_ERROR = 1e-8
 #: Above this unavailability it shows that outages are also counted while a tier is being restored.
 LONG_RESTORE_SHARE = 0.01
@@ -37,7 +38,8 @@ _OBSTACLES: dict[Obstacle, tuple[str, str]] = {
 
 def assumptions(evaluation: Evaluation) -> list[Assumption]:
     design = evaluation.design
-    restarting = design.rejuvenation.policy != "none" and evaluation.schedule.curve.names
+    restarting = design.rejuvenation.policy != "none" and bool(evaluation.schedule.curve.names)
+    restarting = restarting or any(tier.deploys for tier in design.tiers.values())
     found = [Assumption(RESTART_RENEWS_ALL)] if restarting else []
     for tier in design.tiers.values():
         found += [each for _, block in descendants(tier.block) for each in block.assumed()]
@@ -87,7 +89,7 @@ def _about_idle_prices(space: Space) -> Iterator[str]:
             reason = "the rejuvenation policy is none"
         elif not any(option.rejuvenated for option in options):
             reason = "it is not restarted without rejuvenate: true"
-        elif policies.isdisjoint(THRESHOLD_POLICIES) and not any(option.restart_every for option in options):
+        elif policies <= {"none", "interval"} and not any(option.restart_every for option in options):
             reason = "it is not restarted without a restart_every"
         else:
             continue
@@ -106,6 +108,10 @@ def about_design(evaluation: Evaluation, metrics: MetricValues) -> Iterator[str]
             bound = evaluation.bounds(name, value)[0]
             size = f"it is at least {format_time(bound)}" if bound < 1e200 else "an outage may never come"
             yield f"{name} cannot be estimated: {size}."
+    own_goal = evaluation.design.rejuvenation.goal
+    for rule in own_goal.require if own_goal else ():
+        if rule.is_violated_by(metrics):
+            yield f"No schedule meets {rule.text}, so this is the one of the least total cost."
     counted = [name for name in evaluation.design.goal.metrics if kind_of(name) in ("crashes", "recycles")]
     if counted and not any(outcome.tier.block.comes_back for outcome in evaluation.tiers.values()):
         yield f"{counted[0]} is 0, as it counts only units that come back; give them a repair_time."
@@ -132,7 +138,7 @@ def _fall(cumulative_hazard: float) -> str:
 def _about_delays(evaluation: Evaluation) -> Iterator[str]:
     """A warning for each cause: the first restart that it delays, and the worst that comes of it."""
     design, schedule = evaluation.design, evaluation.schedule
-    curve, periodic = schedule.curve, design.rejuvenation.policy == "interval"
+    curve, periodic = schedule.curve, design.rejuvenation.policy in PERIODIC
 
     def dated(hours: float) -> str:
         return local_time(design.begins + timedelta(hours=hours), design.timezone)
@@ -165,10 +171,15 @@ def _about_schedule(evaluation: Evaluation) -> Iterator[str]:
         fall = _fall(schedule.cumulative_hazard_at(when))
         how = f"after {format_time(when)}" if when else "from the start, as the tiers are already old"
         yield f"The threshold of {settings.threshold} is not held: {fall} {how}."
-    if not schedule.proven:
+    if schedule.doubt and settings.policy == "cheapest":
         yield "The cheapest schedule was sought with a beam, as there were too many to try all; it is not proven."
-    if settings.policy == "none" and (settings.threshold or settings.windows or settings.freezes):
+    if settings.policy == "none" and any(tier.deploys for tier in evaluation.design.tiers.values()):
+        if settings.threshold or settings.windows:
+            yield "The rejuvenation policy is none, so its threshold and windows have no effect."
+    elif settings.policy == "none" and (settings.threshold or settings.windows or settings.freezes):
         yield "The rejuvenation policy is none, so its threshold, windows and freezes have no effect."
+    if settings.policy == "optimal" and (settings.threshold or evaluation.design._has_dropped_its_threshold):
+        yield "The optimal policy does not plan by the threshold; to hold one, require a min_reliability."
     if settings.policy != "none" and not schedule.curve.names:
         yield "No tier can be restarted; set rejuvenate: true on those that can."
     if (settings.windows or settings.freezes) and any(
@@ -180,12 +191,12 @@ def _about_schedule(evaluation: Evaluation) -> Iterator[str]:
 def _about_tier(outcome: TierOutcome) -> Iterator[str]:
     tier, life, oldest = outcome.tier, outcome.life, float(outcome.ages.max())
     so_far, twice_as_old = life.cumulative_hazard_at(oldest), life.cumulative_hazard_at(2 * oldest)
-    if len(outcome.stretches) > 1 and twice_as_old <= 2 * so_far * (1 + 1e-6):
+    if len(outcome.restart_times) and twice_as_old <= 2 * so_far * (1 + 1e-6):
         yield "its failure rate does not rise with age, so restarting it buys nothing, or does harm."
-    if tier.restart_every and (outcome.design.rejuvenation.policy != "interval" or not tier.rejuvenated):
-        yield "restart_every has no effect unless the policy is interval and the tier has rejuvenate: true."
+    if tier.restart_every and (outcome.design.rejuvenation.policy not in PERIODIC or not tier.rejuvenated):
+        yield "restart_every has no effect unless the policy is interval or optimal, and the tier has rejuvenate: true."
     settings = outcome.design.rejuvenation
-    if len(outcome.stretches) > 1 and settings.windows and tier.restart_downtime > settings.duration:
+    if len(outcome.restart_times) and settings.windows and tier.restart_downtime > settings.duration:
         yield "its restart_downtime can run past a window's end; make rejuvenation.duration at least as long."
     repairs_itself = knows_its_downtime(tier.block)
     if tier.restore_time is not None and repairs_itself:

@@ -1,23 +1,30 @@
 """From a finished search to its result."""
 
 import json
-from datetime import timedelta
+from contextlib import suppress
+from datetime import datetime, timedelta
 from itertools import product
 from typing import Any
 
+import numpy as np
+
 from planner.evaluation import standard_errors
-from planner.evaluation.design import Evaluation, evaluation_of
+from planner.evaluation.design import Evaluation
+from planner.evaluation.tier import TierOutcome
 from planner.fields.moments import stamp
 from planner.fields.open_values import Choice, Range
 from planner.fields.units import format_time
+from planner.maintenance.recurrence import NoRuleError, rule_of
 from planner.models.block import descendants
 from planner.result import Closest, Design, Miss, Restart, Result
 from planner.results import caveats, repairs
 from planner.results.explanation import explain
 from planner.results.proof import certainty
+from planner.search.point import FAILED
 from planner.search.rounds import planned_designs
+from planner.search.scheduling import evaluation_of, scheduled_design
 from planner.search.state import SearchState
-from planner.search.trial import FAILED, judge, try_design
+from planner.search.trial import judge, try_design
 from planner.study.space import DesignVector, Space
 from planner.version import __version__
 
@@ -99,8 +106,10 @@ def conclude(space: Space, state: SearchState) -> Result:
         result["status"], result["closest"] = "infeasible", _closest(space, incumbent, evaluation)
         return result
     result["status"], result["best"], result["search"]["proven_optimal"] = "succeeded", incumbent, proven
-    if len(space.study.goal.objectives) > 1 and space.variables:
-        others = [_entry(space, p.vector, Evaluation(space.design(p.vector))) for p in state.front[1:]]
+    if len(space.study.goal.objectives) > 1 and (space.variables or state.tier_options):
+        others = [
+            _entry(space, p.vector, Evaluation(scheduled_design(space, p.vector))) for p in state.front[1:]
+        ]
         result["pareto"] = [incumbent, *others]
     settings = evaluation.design.rejuvenation
     result["policy"], result["threshold"] = settings.policy, settings.threshold
@@ -162,11 +171,11 @@ def _dated(evaluation: Evaluation) -> list[Restart]:
         entry(
             hours,
             [curve.names[tier] for tier in tiers],
-            curve.reliability(before, hours),
+            schedule.reliability_at(hours),
             schedule.reliability_at(hours + curve.duration, hours),
             curve.duration,
         )
-        for (hours, before, _), (_, tiers) in zip(schedule.walk(), schedule.occasions, strict=False)
+        for hours, tiers in schedule.occasions
     ]
     for name, outcome in evaluation.tiers.items():
         for path, copies, born, own in outcome.own_restarts:
@@ -181,23 +190,45 @@ def _dated(evaluation: Evaluation) -> list[Restart]:
 
 
 def _summary(evaluation: Evaluation) -> str:
-    schedule, settings = evaluation.schedule, evaluation.design.rejuvenation
-    sentences = []
-    for name, outcome in evaluation.tiers.items():
-        if count := len(outcome.stretches) - 1:
-            between = outcome.stretches[1:-1]
-            pace = f", about every {format_time(between.mean())}" if len(between) else ""
-            sentences.append(f"Restart {name} {'once' if count == 1 else f'{count} times'}{pace}.")
-        if servers := sum(rolling.total for rolling in outcome.own_restarts):
-            sentences.append(f"Restart the servers of {name} one at a time, {servers} in all.")
-    if sentences:
-        return " ".join(sentences)
-    if settings.policy == "none":
+    sentences = [_restarts_in_words(name, outcome) for name, outcome in evaluation.tiers.items()]
+    deployed = [
+        f"{name} is deployed {_times(len(outcome.deploys))} anyway."
+        for name, outcome in evaluation.tiers.items()
+        if outcome.deploys
+    ]
+    return " ".join([" ".join(filter(None, sentences)) or _why_no_restarts(evaluation), *deployed])
+
+
+def _times(count: int) -> str:
+    return "once" if count == 1 else f"{count} times"
+
+
+def _restarts_in_words(name: str, outcome: TierOutcome) -> str:
+    times, sentences = outcome.restart_times, []
+    if len(times):
+        design = outcome.design
+        moments = [
+            datetime.fromisoformat(stamp(design.begins + timedelta(hours=hours))) for hours in times.tolist()
+        ]
+        pace = f", about every {format_time(float(np.diff(times).mean()))}" if len(times) > 1 else ""
+        with suppress(NoRuleError):
+            pace = f": {rule_of(design, moments).in_words()}"
+        sentences.append(f"Restart {name} {_times(len(times))}{pace}.")
+    if servers := sum(rolling.total for rolling in outcome.own_restarts):
+        sentences.append(f"Restart the servers of {name} one at a time, {servers} in all.")
+    return " ".join(sentences)
+
+
+def _why_no_restarts(evaluation: Evaluation) -> str:
+    schedule, policy = evaluation.schedule, evaluation.design.rejuvenation.policy
+    if policy == "none":
         return "No restarts: the rejuvenation policy is none."
     if not schedule.curve.names:
         return "No restarts: no tier can be restarted."
     if schedule.delays:
         return "No restarts: the calendar allows none in time."
-    if settings.policy == "interval":
+    if policy == "interval":
         return "Never restart: no tier comes due within the horizon."
+    if policy == "optimal":
+        return "Never restart: no restart is worth what it costs."
     return "Never restart: reliability stays above the threshold for the whole horizon."

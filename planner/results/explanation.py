@@ -4,13 +4,16 @@ from collections.abc import Iterator
 
 from planner.errors import LimitError
 from planner.evaluation.design import Evaluation
+from planner.fields.records import FrozenMap
+from planner.maintenance.preflight import endless_restarts
 from planner.metrics import MetricValues, complement_of
 from planner.result import Binding, Effect, Explanation, Sensitivity, Step
 from planner.results.inputs import estimated_inputs
 from planner.results.repairs import never_recycled
+from planner.search.scheduling import scheduled
 from planner.search.trial import judge
 from planner.study.space import DesignVector, Space, Variable
-from planner.study.study import Rejuvenation, Study
+from planner.study.study import THRESHOLD_POLICIES, Rejuvenation, Study
 
 #: By how much an input is taken to be off, and a real variable moved, as a share of its range.
 INPUT_ERROR, REAL_STEP = 0.2, 0.05
@@ -38,7 +41,7 @@ class _Explainer:
         self.effort += effort
         return True
 
-    def effect(self, design: Study) -> tuple[Effect, bool] | None:
+    def effect(self, design: Study, *, plan_again: bool = False) -> tuple[Effect, bool] | None:
         """What changes against the winner, and whether the objective gains. None if the design makes no sense."""
         if any(
             any(tier.conflicts())
@@ -47,7 +50,7 @@ class _Explainer:
         ):
             return None
         try:
-            evaluation = Evaluation(design, beside=self.winner)
+            evaluation = Evaluation(scheduled(design) if plan_again else design, beside=self.winner)
             found = evaluation.metrics(["total_cost", *self.goal.metrics])
         except (ValueError, ArithmeticError):
             return None
@@ -87,7 +90,7 @@ class _Explainer:
                 design = self.space.design(self.space.changed(self.vector, {variable.index: other}))
                 if len(steps) >= MAX_STEPS:
                     self.left_out += 1
-                elif self._affordable(design) and (found := self.effect(design)):
+                elif self._affordable(design) and (found := self.effect(design, plan_again=True)):
                     steps.append({"variable": variable.name, "value": variable.label(other), **found[0]})
                     self.blocking.update(found[0]["misses"] if found[1] else ())
         return steps
@@ -125,6 +128,30 @@ class _Explainer:
         return sorted(found, key=weight, reverse=True)
 
 
+def _with_optimal_policy(space: Space, winner: Evaluation) -> MetricValues | None:
+    """After a search over a threshold: the same design with the best schedule, if there is a feasible one."""
+    settings = winner.design.rejuvenation
+    was_open = any(variable.path == ("rejuvenation", "threshold") for variable in space.variables)
+    if not was_open or settings.policy not in THRESHOLD_POLICIES:
+        return None
+    optimal = settings.model_copy(update={"policy": "optimal", "threshold": None})
+    # Under a threshold a restart_every has no effect.
+    tiers = FrozenMap(
+        {name: tier.model_copy(update={"restart_every": None}) for name, tier in winner.design.tiers.items()}
+    )
+    design = winner.design.model_copy(update={"rejuvenation": optimal, "tiers": tiers})
+    design._rarest = winner.context.rarest
+    if endless_restarts(design):
+        return None
+    try:
+        evaluation = Evaluation(scheduled(design))
+    except (ValueError, ArithmeticError):
+        return None
+    names = ["total_cost", "expected_outages", "restarts", *design.goal.metrics]
+    found = evaluation.metrics(names)
+    return None if judge(space, evaluation, found).shortfalls else {name: found.get(name) for name in names}
+
+
 def explain(space: Space, vector: DesignVector, winner: Evaluation, metrics: MetricValues) -> Explanation:
     explainer = _Explainer(space, vector, winner, metrics)
 
@@ -138,10 +165,12 @@ def explain(space: Space, vector: DesignVector, winner: Evaluation, metrics: Met
 
     def otherwise(design: Study | None, *more: str) -> MetricValues | None:
         names = ["total_cost", "expected_outages", "reliability", "unreliability", *more]
-        found = design and Evaluation(design).metrics(names)
+        found = design and Evaluation(scheduled(design)).metrics(names)
         return {name: found[name] for name in names} if found else None
 
-    unrestarted = winner.design.model_copy(update={"rejuvenation": Rejuvenation()})
+    # Freezes stay, as they stop deploys.
+    no_policy = Rejuvenation().model_copy(update={"freezes": winner.design.rejuvenation.freezes})
+    unrestarted = winner.design.model_copy(update={"rejuvenation": no_policy})
     try:
         unrecycled = otherwise(never_recycled(winner), "crashes", "downtime_hours")
     except LimitError:  # the threshold would need too many restarts
@@ -155,6 +184,7 @@ def explain(space: Space, vector: DesignVector, winner: Evaluation, metrics: Met
         "requirements": list(explainer.requirements()),
         "without_rejuvenation": otherwise(unrestarted if winner.schedule.occasions else None),
         "without_recycling": unrecycled,
+        "with_optimal_policy": _with_optimal_policy(space, winner),
         "sensitivities": explainer.sensitivities() if explainer.objective else [],
         "left_out": explainer.left_out,
     }

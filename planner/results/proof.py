@@ -5,12 +5,11 @@ import numpy as np
 from planner.evaluation.design import Evaluation
 from planner.evaluation.standard_errors import BOUND_ONLY, NOISE, highest, lowest
 from planner.results.repairs import reader_of_estimates
+from planner.search.scheduling import scheduled_design
 from planner.search.state import CONTENDERS, SearchState
 from planner.search.trial import Margins
 from planner.study.goal import WORST
 from planner.study.space import Space
-
-_CUT_SHORT = "the search for the cheapest schedule had to be cut short"
 
 
 def certainty(space: Space, state: SearchState, incumbent: Evaluation) -> tuple[bool, str]:
@@ -19,18 +18,23 @@ def certainty(space: Space, state: SearchState, incumbent: Evaluation) -> tuple[
         return False, f"Not proven: {reason}."
     if reader := reader_of_estimates(space):
         return False, f"Not proven: it rests on {reader}, which here is an estimate."
-    if not space.variables:
+    if not space.variables and not incumbent.design.is_optimal:
         return True, "Nothing was left open, so this is an evaluation of one design."
     how = f"all {state.evaluated:,} designs that make sense were evaluated"
     if state.tier_options:
         how = f"every combination of the tiers' {state.tier_options:,} options was covered"
+    if incumbent.design.is_optimal:
+        how = f"{how}, each with" if space.variables else "the design was tried with"
+        how += " every number of restarts that could matter, at their best times"
     return True, f"Proven{' optimal' if state.front else ' infeasible'}: {how}."
 
 
 def _gap(space: Space, state: SearchState, incumbent: Evaluation) -> str | None:
     """What the search left out, if anything."""
-    if not incumbent.schedule.proven:
-        return _CUT_SHORT
+    if incumbent.schedule.doubt:
+        return incumbent.schedule.doubt
+    if incumbent.design.is_optimal and len(space.study.goal.objectives) > 1 and state.strategy != "exact":
+        return "each design's restarts were chosen for the first objective alone. The exact strategy tries them all"
     if not state.covered and state.tier_options:
         return "there were too many trade-offs between the tiers to keep them all"
     if not state.covered:
@@ -55,9 +59,9 @@ def _doubt(space: Space, state: SearchState, incumbent: Evaluation) -> str | Non
     # With every place taken by a suspect there may have been more, and one rival is enough to give the reason.
     crowded = len(suspects) == CONTENDERS
     for point in rivals[:1] if crowded else rivals:
-        evaluation = Evaluation(space.design(point.vector))
-        if not evaluation.schedule.proven:
-            return f"for another design {_CUT_SHORT}"
+        evaluation = Evaluation(scheduled_design(space, point.vector))
+        if evaluation.schedule.doubt:
+            return f"for another design {evaluation.schedule.doubt}"
         rival = Margins.of(space, evaluation)
         # Designs share their random numbers, so the difference is often clear where the two scores overlap.
         if not (has_winner and lowest(rival.scores - own.scores)[0] >= 0):

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from planner.evaluation.design import evaluation_of
 from planner.numerics.arrays import LOG_RANGE, safe_log
 from planner.numerics.lifetime import Lifetime, Tabulated
 from planner.numerics.piecewise import Piecewise
+from planner.search.scheduling import evaluation_of
 from planner.study.space import DesignVector, Element, Space
 
 POINTS = 400

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from planner.search import exhaustive
 from planner.search.exact import strategy as exact
 from planner.search.heuristic import strategy as heuristic
+from planner.search.point import FAILED
 from planner.search.state import Archive, SearchState
 from planner.search.strategies import choose_strategy
-from planner.search.trial import FAILED
 from planner.study.space import DesignVector, Space
 
 _STRATEGIES: dict[str, Callable[[Space, SearchState, Archive], list[DesignVector] | None]] = {

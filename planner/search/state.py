@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from planner.numerics.pareto import undominated
-from planner.search.trial import FAILED, Point
+from planner.search.point import FAILED, Point
 from planner.study.goal import WORST
 from planner.study.space import DesignVector, Space, Variable
 from planner.version import __version__
@@ -36,6 +36,8 @@ class TierOptions(NamedTuple):
     tier: str
     first: int
     stop: int
+    #: Under the `optimal` policy: which numbers of restarts.
+    level: int = 0
 
 
 class Line(BaseModel):
@@ -64,6 +66,8 @@ class SearchState(BaseModel):
     #: How far an enumeration has come.
     cursor: int = 0
     requests: list[TierOptions] = []
+    #: How many were made in all, with these.
+    requested: int = 0
     tier_options: int = 0
     notes: list[str] = []
 

@@ -16,7 +16,9 @@ EXACT_SECONDS = 3600
 def choose_strategy(space: Space) -> str:
     settings = space.study.search
     if not space.variables:
-        return "exhaustive"
+        # One design can still have a front of schedules.
+        has_front = space.study.is_optimal and len(space.study.goal.objectives) > 1
+        return "exact" if has_front and obstacle(space) is None else "exhaustive"
     if settings.strategy != "auto":
         return settings.strategy
     fits_budget = space.size is not None and space.size <= settings.budget
@@ -24,7 +26,8 @@ def choose_strategy(space: Space) -> str:
         if lists_designs(space):
             return "exact"
         # Where `exact` could prove nothing, trying every design is better, as long as that fits.
-        if not (fits_budget and shares_downtime(space)) and sum(tier_seconds(space).values()) < EXACT_SECONDS:
+        provable = fits_budget and not space.study.is_optimal and shares_downtime(space)
+        if not provable and sum(tier_seconds(space).values()) < EXACT_SECONDS:
             return "exact"
     return "exhaustive" if fits_budget else "optuna"
 

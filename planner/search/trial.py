@@ -12,35 +12,15 @@ from planner.evaluation.design import Evaluation
 from planner.evaluation.standard_errors import highest, lowest, resampled
 from planner.metrics import MetricValues, kind_of
 from planner.numerics.arrays import Array
-from planner.study.goal import UNKNOWN, WORST, Goal, Objective, Requirement
+from planner.search.point import FAILED, LATE, Point
+from planner.search.scheduling import scheduled_design
+from planner.study.goal import UNKNOWN, WORST, Requirement, objectives_of
 from planner.study.space import DesignVector, Space, policies_of, simulates
 from planner.study.study import THRESHOLD_POLICIES
 
-#: The violation of a design that could not be evaluated: worse than any that could.
-FAILED = 1e12
-#: The least violation of a design with a restart that comes late.
-LATE = 1.0
 #: What a search asks of a design besides its requirements, in the words of a miss.
 ON_TIME = "every restart has an allowed start before it is due"
 HAS_VALUE = "{} has a value"
-
-
-class Point(NamedTuple):
-    """All that a search remembers of a design."""
-
-    vector: DesignVector
-    #: One number to minimise for each objective.
-    scores: tuple[float, ...]
-    #: 0 if the design meets every requirement.
-    violation: float
-    #: Restarts by tier. Where they change between two designs, the cost jumps.
-    restarts: tuple[float, ...] = ()
-    #: The lowest first score that it may truly have while being feasible. None where no proof will ask.
-    optimistic_bound: float | None = None
-
-    @property
-    def rank(self) -> tuple[float, ...]:
-        return self.violation, *self.scores
 
 
 @dataclass(frozen=True)
@@ -49,11 +29,6 @@ class Trial:
     variables: dict[str, str | float]
     metrics: MetricValues = field(default_factory=dict)
     error: str | None = None
-
-
-def objectives_of(goal: Goal) -> list[Objective]:
-    """Of the designs that meet a goal of requirements alone, the cheapest to build is taken."""
-    return goal.objectives or [Objective("build_cost", False)]
 
 
 class Shortfall(NamedTuple):
@@ -146,14 +121,14 @@ def _needs_bound(space: Space) -> bool:
     )
     doubtful = (
         simulates(study)
-        or "cheapest" in policies_of(study)
+        or not policies_of(study).isdisjoint({"cheapest", "optimal"})
         or "mttf_hours" in map(kind_of, study.goal.metrics)
     )
     return bool(space.variables) and coverable and doubtful
 
 
 def _optimistic_bound(space: Space, evaluation: Evaluation) -> float:
-    if not evaluation.schedule.proven:
+    if evaluation.schedule.doubt:
         return -WORST
     margins = Margins.of(space, evaluation)
     if margins.surely_infeasible:
@@ -168,7 +143,7 @@ def _optimistic_bound(space: Space, evaluation: Evaluation) -> float:
 def try_design(space: Space, vector: DesignVector) -> Trial:
     """Never raises: one design that cannot be evaluated must not end a search."""
     try:
-        evaluation = Evaluation(space.design(vector))
+        evaluation = Evaluation(scheduled_design(space, vector))
         metrics = evaluation.metrics()
         scores, shortfalls = judge(space, evaluation, metrics)
         optimistic_bound = _optimistic_bound(space, evaluation) if _needs_bound(space) else None
@@ -179,5 +154,5 @@ def try_design(space: Space, vector: DesignVector) -> Trial:
         scores = (WORST,) * len(objectives_of(space.study.goal))
         return Trial(Point(vector, scores, FAILED), space.labels(vector), error=reason)
     violation = float(sum(shortfall.amount for shortfall in shortfalls))
-    restarts = tuple(float(len(outcome.stretches) - 1) for outcome in evaluation.tiers.values())
+    restarts = tuple(float(len(outcome.restart_times)) for outcome in evaluation.tiers.values())
     return Trial(Point(vector, scores, violation, restarts, optimistic_bound), space.labels(vector), metrics)

@@ -6,13 +6,14 @@ from itertools import chain
 
 from planner import limits
 from planner.errors import quote, suggest
-from planner.fields.mistakes import Mistake
+from planner.fields.mistakes import KeyPath, Mistake
 from planner.fields.moments import in_utc
 from planner.fields.units import format_time
 from planner.fields.windows import longest_opening
 from planner.metrics import NEED_RESTORE_TIME, kind_of, tier_of
 from planner.models.interfaces import SelfRepairing, knows_its_downtime
 from planner.models.repair_checks import repair_mistakes
+from planner.study.goal import Goal
 from planner.study.metric_names import metric_names, tier_options
 from planner.study.space import Space, alternatives, policies_of
 from planner.study.study import THRESHOLD_POLICIES, Study
@@ -68,6 +69,13 @@ def _goal(space: Space) -> Iterator[Mistake]:
         yield ("goal",), f"is missing, but {name} is left open; add one, like goal: {{minimize: total_cost}}"
     if len({metric for metric, _ in goal.objectives}) < len(goal.objectives):
         yield ("goal",), "names a metric twice as an objective; keep one"
+    yield from _metrics(space, ("goal",), goal)
+    for settings in alternatives(study.rejuvenation):
+        yield from _metrics(space, ("rejuvenation", "goal"), settings.goal) if settings.goal else ()
+
+
+def _metrics(space: Space, place: KeyPath, goal: Goal) -> Iterator[Mistake]:
+    study = space.study
     known = metric_names(study)
     unrestored = cache(lambda: [name for name in study.tiers if _may_lack_a_restore_time(space, name)])
     priced = {"total_cost"} if any(alternatives(study.downtime_cost)) else set()
@@ -75,15 +83,15 @@ def _goal(space: Space) -> Iterator[Mistake]:
         needs_length = kind_of(metric) in NEED_RESTORE_TIME | priced
         lacking = [name for name in unrestored() if tier_of(metric) in (None, name)] if needs_length else []
         if metric not in known and any(variable.name == metric for variable in space.variables):
-            yield ("goal", *path), f"{metric} is a variable, not a metric; narrow its range instead"
+            yield (*place, *path), f"{metric} is a variable, not a metric; narrow its range instead"
         elif metric not in known:
-            yield ("goal", *path), f"{quote(metric)} is not a metric of this study; {suggest(metric, known)}"
+            yield (*place, *path), f"{quote(metric)} is not a metric of this study; {suggest(metric, known)}"
         elif metric == "min_reliability" and not _may_have_a_curve(space):
-            yield ("goal", *path), f"{metric} needs a tier that can be restarted; use reliability instead"
+            yield (*place, *path), f"{metric} needs a tier that can be restarted; use reliability instead"
         elif lacking:
             why = "with a downtime_cost, " if kind_of(metric) in priced else ""
             yield (
-                ("goal", *path),
+                (*place, *path),
                 f"{why}{metric} needs the length of an outage; add restore_time to {', '.join(lacking)}",
             )
 
@@ -117,10 +125,31 @@ def _rejuvenation(study: Study) -> Iterator[Mistake]:
     except ValueError as error:
         yield ("start",), str(error)
     periodic = any(option.restart_every for tier in study.tiers.values() for option, _ in tier_options(tier))
+    deployed = next(
+        (
+            name
+            for name, tier in study.tiers.items()
+            for option, block in tier_options(tier)
+            if option.deploys
+            and (block.rejuvenated_by_default if option.rejuvenate is None else option.rejuvenate)
+        ),
+        None,
+    )
     for settings in alternatives(study.rejuvenation):
+        if settings.goal and "optimal" not in alternatives(settings.policy):
+            yield (
+                ("rejuvenation", "goal"),
+                "is read only by the optimal policy; remove it, or use that policy",
+            )
         for policy in alternatives(settings.policy):
             if policy in THRESHOLD_POLICIES and None in alternatives(settings.threshold):
                 yield ("rejuvenation", "threshold"), f"is missing, and {policy} needs it; add one, like 0.99"
+            if policy == "cheapest" and deployed:
+                yield (
+                    ("rejuvenation", "policy"),
+                    f"cheapest cannot plan around the deploys of {deployed}, as a deploy can make an earlier restart "
+                    "the better one; use optimal or weakest-tier",
+                )
             if policy == "interval" and not periodic:
                 yield ("rejuvenation", "policy"), "interval needs a period; add restart_every to a tier"
         duration = min(alternatives(settings.duration))

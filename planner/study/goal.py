@@ -156,3 +156,11 @@ class Goal(FrozenRecord):
     @property
     def metrics(self) -> list[str]:
         return list(dict.fromkeys(name for _, name in self.mentions()))
+
+
+LEAST_COST = Goal.model_construct(minimize=("total_cost",))
+
+
+def objectives_of(goal: Goal) -> list[Objective]:
+    """Of the designs that meet a goal of requirements alone, the cheapest to build is taken."""
+    return goal.objectives or [Objective("build_cost", False)]

@@ -14,9 +14,11 @@ from planner.fields.records import FrozenMap, FrozenRecord
 from planner.fields.units import Hours, PerHour
 from planner.models.block import Block
 from planner.models.interfaces import SelfRepairing, knows_its_downtime, long_run_unavailability
+from planner.study.rarity import rarest_felt
 from planner.study.study import Study, Tier
 
 #: An option's or a step's index, a real value, or None inside an option that was not chosen.
+#: Under the `optimal` policy a vector may go on with the number of each tier's schedule.
 Element = int | float | None
 DesignVector = tuple[Element, ...]
 Builder = Callable[[Sequence[Any]], Any]
@@ -171,6 +173,8 @@ class Space:
         self.size = count(self.roots)
         self.float_size = None if self.size is None else float(min(self.size, 10**308))
         self.at = lru_cache(maxsize=16)(self._at)
+        if "optimal" in policies_of(study) and simulates(study):
+            study._rarest = min(rarest_felt(self.design(self.at(position))) for position in (0, 1))
 
     def _compile(self, node: Any, path: KeyPath, siblings: list[Variable]) -> Builder | None:
         """Collect the variables under `node`, and return what closes it, or None if it is closed."""
@@ -237,7 +241,10 @@ class Space:
     def design(self, vector: DesignVector) -> Study:
         tiers = FrozenMap({name: self.tier(name, vector[span])[0] for name, span in self.tier_span.items()})
         settings: Study = self._settings(vector) if self._settings else self.study
-        return settings.model_copy(update={"tiers": tiers})
+        design = settings.model_copy(update={"tiers": tiers})
+        if self._settings:
+            design._rarest = self.study._rarest
+        return design
 
     def makes_sense(self, vector: DesignVector) -> bool:
         return not any(self.tier(name, vector[span])[1] for name, span in self.tier_span.items())

@@ -4,15 +4,16 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr, WrapValidator
+from pydantic import AfterValidator, Field, PrivateAttr, WrapValidator, model_validator
 
 from planner import limits
 from planner.errors import quote, suggest
 from planner.fields import units
 from planner.fields.mistakes import Mistake
 from planner.fields.moments import in_utc, parse_moment, parse_zone
+from planner.fields.open_values import Choice, Range
 from planner.fields.records import FrozenMap, FrozenRecord
 from planner.fields.types import (
     Amount,
@@ -29,10 +30,10 @@ from planner.fields.types import (
     quantity,
     whole,
 )
-from planner.fields.windows import Freeze, Window, parse_freeze, parse_window
+from planner.fields.windows import Deploy, Freeze, Window, parse_deploy, parse_freeze, parse_window
 from planner.models.block import Context, Holder, descendants
 from planner.models.repair_checks import repair_mistakes
-from planner.study.goal import Goal
+from planner.study.goal import LEAST_COST, Goal
 
 FORMAT_VERSION = 1
 THRESHOLD_POLICIES = ("whole-system", "weakest-tier", "cheapest")
@@ -95,9 +96,14 @@ class Tier(Holder):
     restore_time: Time | None = Field(None, description="How long an outage of this tier lasts.")
     restart_downtime: Time = Field(0.0, description="How long a restart keeps the tier down.")
     age: Time = Field(0.0, description="The time since its last restart, when the plan begins.")
-    restart_every: PositiveTime | None = Field(None, description="Its period under the interval policy.")
+    restart_every: PositiveTime | None = Field(
+        None, description="Its period under the interval policy; under optimal, the longest that it may go."
+    )
     target: Target | None = Field(None, description="What an exported schedule restarts.")
     rejuvenate: bool | None = Field(None, description="Whether the policy may restart it.")
+    deploys: Annotated[tuple[Annotated[Deploy, parsed_by(parse_deploy, _TEXT)], ...], OneOrMany] = Field(
+        (), description='Restarts that happen anyway, such as "Mon-Fri 14:00".'
+    )
 
     @property
     def rejuvenated(self) -> bool:
@@ -106,7 +112,7 @@ class Tier(Holder):
     @property
     def is_transient(self) -> bool:
         """Whether its settings rule out going by the long run of a block that repairs itself."""
-        return bool(self.rejuvenated or self.age)
+        return bool(self.rejuvenated or self.age or self.deploys)
 
     def conflicts(self) -> Iterator[Mistake]:
         found = [
@@ -123,7 +129,9 @@ class Tier(Holder):
 
 
 class Rejuvenation(FrozenRecord):
-    policy: Annotated[str, one_of("none", *THRESHOLD_POLICIES, "interval")] = Field(
+    closed_fields = frozenset({"goal"})
+
+    policy: Annotated[str, one_of("none", *THRESHOLD_POLICIES, "interval", "optimal")] = Field(
         "none", description="When to restart what."
     )
     threshold: Threshold | None = Field(
@@ -135,6 +143,9 @@ class Rejuvenation(FrozenRecord):
     )
     freezes: Annotated[tuple[Annotated[Freeze, parsed_by(parse_freeze, _TEXT)], ...], OneOrMany] = Field(
         (), description='Days without restarts, such as "2027-11-20..2027-11-30".'
+    )
+    goal: Goal | None = Field(
+        None, description="What optimal plans for, if not the study's goal. A miss is then only a warning."
     )
 
 
@@ -194,6 +205,37 @@ class Study(FrozenRecord):
     _reading_warnings: tuple[str, ...] = PrivateAttr(())
     #: The tiers whose unavailability is the mean over the horizon in every design, as it must be in some.
     _transient_tiers: frozenset[str] = PrivateAttr(frozenset())
+    #: Under `optimal`: the least chance of an outage that the goal can feel, once that is worked out.
+    _rarest: float | None = PrivateAttr(None)
+    #: Under `optimal`: each tier's restart times, once they are chosen.
+    _restart_times: Mapping[str, tuple[float, ...]] | None = PrivateAttr(None)
+    #: Why those may not be the best.
+    _schedule_doubt: str = PrivateAttr("")
+    _has_dropped_its_threshold: bool = PrivateAttr(False)
+
+    @model_validator(mode="after")
+    def _as_optimal_reads_it(self) -> Self:
+        """That policy has a goal by default, and no use for a search over the threshold."""
+        settings = self.rejuvenation
+        if self.is_optimal and settings.goal is None and not self.goal.metrics:
+            self.__dict__["goal"] = LEAST_COST
+        if self.is_optimal and isinstance(settings.threshold, Range | Choice):
+            self.__dict__["rejuvenation"] = settings.model_copy(update={"threshold": None})
+            self._has_dropped_its_threshold = True
+        return self
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether its policy is `optimal`, in every design."""
+        return isinstance(self.rejuvenation, Rejuvenation) and self.rejuvenation.policy == "optimal"
+
+    def of_one_tier(self, name: str, tier: Tier) -> "Study":
+        return self.model_copy(update={"tiers": FrozenMap({name: tier})})
+
+    def restarted_at(self, times: Mapping[str, tuple[float, ...]] | None, doubt: str = "") -> "Study":
+        design = self.model_copy()
+        design._restart_times, design._schedule_doubt = times, doubt
+        return design
 
     @classmethod
     def arrange(cls, data: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -211,11 +253,15 @@ class Study(FrozenRecord):
 
     def context(self, replicate: int | None = None) -> Context:
         context = Context(self.horizon, self.search.seed, replicate)
+        if self._rarest and self.is_optimal:
+            return replace(context, rarest=self._rarest)
         return replace(context, rarest=1e-5) if self._restarts_only_worn_tiers else context
 
     @property
     def _restarts_only_worn_tiers(self) -> bool:
         """Then no result rests on the far tail of a young tier, which is the slowest part to simulate."""
+        if any(isinstance(tier, Tier) and tier.deploys for tier in self.tiers.values()):
+            return False
         match self.rejuvenation:
             case Rejuvenation(policy="weakest-tier", threshold=float(threshold), windows=(), freezes=()):
                 return threshold <= 0.9999

@@ -55,3 +55,8 @@ Overrides = Annotated[
     list[str], Query(alias="set", default_factory=list, description="PATH=VALUE, as for --set.")
 ]
 Limit = Annotated[int, Query(description="The page's size, up to 1000.")]
+
+
+Recurring = Annotated[
+    bool, Query(description="For ics, kubernetes and systemd: one daily or weekly rule for each tier.")
+]

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Header, Query, Response
 from fastapi.responses import StreamingResponse
 
 from planner.result import Result
-from service.api.common import STUDY_BODY, Body, FileName, FormatName, Limit, Overrides
+from service.api.common import STUDY_BODY, Body, FileName, FormatName, Limit, Overrides, Recurring
 from service.documents import Comparison, DesignPage, JobPage
 from service.http.dependencies import TheJobs, download
 
@@ -93,6 +93,7 @@ def export_job(
     id: str,
     format: FormatName = "json",
     table: Annotated[str | None, Query(description="For CSV: schedule or designs.")] = None,
+    recurring: Recurring = False,
 ) -> StreamingResponse:
     """A job in another tool's format."""
-    return download(service.export(id, format, table))
+    return download(service.export(id, format, table, recurring))

@@ -7,7 +7,7 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
 from planner import InputError
-from service.api.common import STUDY_BODY, Body, FileName, FormatName, Overrides
+from service.api.common import STUDY_BODY, Body, FileName, FormatName, Overrides, Recurring
 from service.documents import PlanList, PlanView
 from service.http.access import same_secret
 from service.http.dependencies import ThePlans, download
@@ -84,10 +84,14 @@ def remove_plan(plans: ThePlans, id: str) -> None:
 
 @router.get("/{id}/export", response_class=StreamingResponse)
 def export_plan(
-    plans: ThePlans, id: str, format: FormatName = "json", table: str | None = None
+    plans: ThePlans,
+    id: str,
+    format: FormatName = "json",
+    table: str | None = None,
+    recurring: Recurring = False,
 ) -> StreamingResponse:
     """The schedule in force, in another tool's format."""
-    return download(plans.export(id, format, table))
+    return download(plans.export(id, format, table, recurring))
 
 
 @feeds.get("/feeds/{id}/{secret}.ics", response_class=Response)

@@ -33,6 +33,8 @@ class ExportContext:
     #: For CSV: "schedule", "designs", or None for whichever the study is about.
     table: str | None = None
     of_plan: ScheduleSeries | None = None
+    #: Whether each tier's restarts are to be one daily or weekly rule.
+    recurring: bool = False
 
     @cached_property
     def study(self) -> Study:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import get_args
 
 from planner.errors import InputError, quote, suggest
@@ -121,5 +122,7 @@ class JobService:
             table,
         )
 
-    def export(self, reference: str, format: str, table: str | None) -> Export:
-        return self._export(self.export_context(self.find(reference), table), format)
+    def export(self, reference: str, format: str, table: str | None, recurring: bool = False) -> Export:
+        return self._export(
+            replace(self.export_context(self.find(reference), table), recurring=recurring), format
+        )

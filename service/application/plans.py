@@ -82,14 +82,15 @@ class PlanService:
     def remove(self, reference: str) -> None:
         plans.remove(self.database, plans.find(self.database, reference))
 
-    def export(self, reference: str, format: str, table: str | None) -> Export:
+    def export(self, reference: str, format: str, table: str | None, recurring: bool = False) -> Export:
         status = self._status(plans.find(self.database, reference))
         plan = status.plan
         if plan.current is None:
             raise ConflictError("The plan has no schedule yet; wait for its first job, or see its history.")
         series = ScheduleSeries(plan.id, status.restarts_before, plan.current.job.number)
         return self._export(
-            replace(self._jobs.export_context(plan.current.job, table), of_plan=series), format
+            replace(self._jobs.export_context(plan.current.job, table), of_plan=series, recurring=recurring),
+            format,
         )
 
     def feed_secret(self, plan_id: str) -> str | None:

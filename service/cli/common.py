@@ -26,6 +26,12 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="PATH=VALUE", help="Change a value of the study, such as app.spares=2."),
 ]
+Recurring = Annotated[
+    bool,
+    typer.Option(
+        "--recurring", help="For ics, kubernetes and systemd: one daily or weekly rule for each tier."
+    ),
+]
 Output = Annotated[
     str | None, typer.Option("--output", "-o", help="A file to write. For systemd, a folder/.")
 ]
@@ -67,6 +73,8 @@ def write_export(export: "Export", output: str | None) -> None:
     else:
         with Path(output).open("wb") as file:
             file.writelines(export.chunks)
+    if export.hint:
+        print(export.hint, file=sys.stderr)
 
 
 def open_services() -> "Services":

@@ -16,6 +16,7 @@ from service.cli.common import (
     Offset,
     Output,
     Overrides,
+    Recurring,
     StudyFile,
     deliver,
     open_services,
@@ -173,6 +174,7 @@ def export(
     ] = None,
     output: Output = None,
     as_json: Annotated[bool, typer.Option("--json", help="The same as --format json.")] = False,
+    recurring: Recurring = False,
 ) -> None:
     """Write a job, or a plan's schedule, in another tool's format."""
     format = "json" if as_json else format
@@ -180,12 +182,12 @@ def export(
     plans = services.plans
     # A name such as "db" is also the start of one job's id in 256.
     if re.fullmatch("(?i)[0-9a-f]{1,7}", job) and any(plan["name"] == job for plan in plans.plans()["plans"]):
-        return write_export(plans.export(job, format, table), output)
+        return write_export(plans.export(job, format, table, recurring), output)
     try:
-        found = services.jobs.export(job, format, table)
+        found = services.jobs.export(job, format, table, recurring)
     except NotFoundError as no_job:
         try:
-            found = plans.export(job, format, table)
+            found = plans.export(job, format, table, recurring)
         except NotFoundError as no_plan:
             raise NotFoundError(*no_job.problems, *no_plan.problems) from None
     return write_export(found, output)

@@ -13,6 +13,7 @@ from service.cli.common import (
     Json,
     Output,
     Overrides,
+    Recurring,
     open_services,
     print_json,
     read_input,
@@ -126,6 +127,8 @@ def remove(plan: PlanId) -> None:
 
 
 @app.command()
-def export(plan: PlanId, format: FormatName = "json", output: Output = None) -> None:
+def export(
+    plan: PlanId, format: FormatName = "json", output: Output = None, recurring: Recurring = False
+) -> None:
     """Write the schedule in force in another tool's format."""
-    write_export(_open_plans().export(plan, format, None), output)
+    write_export(_open_plans().export(plan, format, None, recurring), output)

@@ -25,6 +25,7 @@ FORMATS = {
     "optuna": Format("journal", "application/x-ndjson", "journal.log"),
 }
 TABLES = ("schedule", "designs")
+RECURRING = ("ics", "kubernetes", "systemd")
 
 
 def export(context: ExportContext, name: str) -> Export:
@@ -36,6 +37,20 @@ def export(context: ExportContext, name: str) -> Export:
         raise InputError(
             f"The {name} export has no tables to choose from; use --format csv, or name no table."
         )
+    if context.recurring and name not in RECURRING:
+        raise InputError(f"The {name} export has no recurring rules; use one of: {', '.join(RECURRING)}")
     module, media_type, suffix = FORMATS[name]
     chunks = import_module(f"service.exports.{module}").write(context)
-    return Export(media_type, f"spareplan-{context.series.id[:8]}.{suffix}", chunks)
+    return Export(media_type, f"spareplan-{context.series.id[:8]}.{suffix}", chunks, _hint(context, name))
+
+
+def _hint(context: ExportContext, name: str) -> str:
+    if name not in RECURRING or context.recurring:
+        return ""
+    from service.exports import rules
+
+    times = rules.restart_times(context)
+    tiers = [
+        tier for tier in times if name == "ics" or getattr(context.design.tiers[tier].target, name, None)
+    ]
+    return rules.HINT if rules.rules_would_help(context, tiers) else ""

@@ -4,12 +4,15 @@ import hashlib
 from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 from icalendar import Calendar, Event, Timezone, vText
 
 from planner.fields.units import format_probability
+from planner.maintenance.recurrence import DAYS, Rule
 from planner.version import __version__
 from service.application.export_context import ExportContext
+from service.exports.rules import restart_times, rules_of
 from service.presentation.tables import restart_subject
 
 
@@ -27,7 +30,15 @@ def write(context: ExportContext) -> list[bytes]:
     for name in ("name", "x-wr-calname"):
         calendar.add(name, _Text(f"Restarts: {result['name']}"))
     calendar.add("refresh-interval", timedelta(hours=1), parameters={"VALUE": "DURATION"})
-    for event in _events(context):
+    times = restart_times(context)
+    rules = rules_of(context, times) if context.recurring else {}
+    for zone in {rule.zone for rule in rules.values()} - {"UTC"}:
+        moments = [moment.date() for each in times.values() for moment in each]
+        year = timedelta(days=366)
+        calendar.add_component(
+            Timezone.from_tzid(zone, first_date=min(moments) - year, last_date=max(moments) + year)
+        )
+    for event in _recurring_events(context, rules) if context.recurring else _events(context):
         calendar.add_component(event)
     if not calendar.subcomponents:
         # RFC 5545 asks for at least one component, and this one shows as nothing.
@@ -35,34 +46,53 @@ def write(context: ExportContext) -> list[bytes]:
     return [calendar.to_ical()]
 
 
+def _event(context: ExportContext, identity: str, what: str, start: datetime, hours: float) -> Event:
+    result, series, event = context.result, context.series, Event()
+    event.add("uid", f"{hashlib.sha256(f'{series.id}/{identity}'.encode()).hexdigest()[:32]}@spareplan")
+    event.add("sequence", series.revision)
+    event.add("dtstamp", datetime.fromisoformat(result["finished_at"] or result["start"]))
+    event.add("dtstart", start)
+    if seconds := round(hours * 3600):
+        event.add("dtend", start + timedelta(seconds=seconds))
+    event.add("summary", _Text(f"Restart {what} ({result['name']})"))
+    event.add("transp", "TRANSPARENT")
+    return event
+
+
 def _events(context: ExportContext) -> Iterator[Event]:
     """An event stands for "the nth restart of this tier", so it keeps its UID when a new plan moves it."""
-    result, series = context.result, context.series
-    made = Counter(series.restarts_before)
+    made = Counter(context.series.restarts_before)
     for restart in context.schedule:
+        if context.recurring and "server" not in restart:
+            continue
         # Tiers that only happen to share a window may part again, so each has an event of its own.
-        groups = (
-            [restart["tiers"]]
-            if result["policy"] == "whole-system"
-            else [[tier] for tier in restart["tiers"]]
-        )
-        for tiers in groups:
+        together = context.result["policy"] == "whole-system"
+        for tiers in [restart["tiers"]] if together else [[tier] for tier in restart["tiers"]]:
             what = restart_subject({**restart, "tiers": tiers})
             if "server" not in restart:
                 made.update(tiers)
             identity = f"{what}/{restart['at'] if 'server' in restart else made[tiers[0]]}"
-            before = format_probability(restart["reliability_before"])
-            after = format_probability(restart["reliability_after"])
-            event, start = Event(), datetime.fromisoformat(restart["at"])
-            event.add(
-                "uid", f"{hashlib.sha256(f'{series.id}/{identity}'.encode()).hexdigest()[:32]}@spareplan"
+            before, after = map(
+                format_probability, (restart["reliability_before"], restart["reliability_after"])
             )
-            event.add("sequence", series.revision)
-            event.add("dtstamp", datetime.fromisoformat(result["finished_at"] or result["start"]))
-            event.add("dtstart", start)
-            if seconds := round(restart["duration_hours"] * 3600):
-                event.add("dtend", start + timedelta(seconds=seconds))
-            event.add("summary", _Text(f"Restart {what} ({result['name']})"))
+            event = _event(
+                context, identity, what, datetime.fromisoformat(restart["at"]), restart["duration_hours"]
+            )
             event.add("description", f"Reliability goes from {before} to {after}.")
-            event.add("transp", "TRANSPARENT")
             yield event
+
+
+def _recurring_events(context: ExportContext, rules: dict[str, Rule]) -> Iterator[Event]:
+    """One for each tier. Rolling restarts stay single events."""
+    for tier, rule in rules.items():
+        own = [each for each in context.schedule if tier in each["tiers"] and "server" not in each]
+        start = datetime.fromisoformat(own[0]["at"]).astimezone(ZoneInfo(rule.zone))
+        event = _event(context, f"{tier}/rule", tier, start, own[0]["duration_hours"])
+        repeats: dict[str, object] = {"freq": "daily" if rule.is_daily else "weekly", "count": len(own)}
+        if not rule.is_daily:
+            repeats["byday"] = [DAYS[day][:2].upper() for day in rule.days]
+        if len(rule.hours) > 1:
+            repeats["byhour"] = list(rule.hours)
+        event.add("rrule", repeats)
+        yield event
+    yield from _events(context)

@@ -11,8 +11,7 @@ from optuna.trial import TrialState, create_trial
 
 from planner.loading.stored import settings_of
 from planner.metrics import complement_of
-from planner.search.trial import objectives_of
-from planner.study.goal import Objective
+from planner.study.goal import Objective, objectives_of
 from service.application.export_context import ExportContext
 
 

@@ -1,31 +1,42 @@
-"""The schedule as CronJobs, one for each restart, with the least access that a restart needs."""
+"""The schedule as CronJobs, one for each restart or rule, with the least access that a restart needs."""
 
 import io
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.scalarstring import DoubleQuotedScalarString as Quoted
 
 from planner.errors import InputError
+from planner.maintenance.recurrence import Rule
 from service.application.export_context import ExportContext
-from service.exports.targets import IS_DUE, LATEST_START_SECONDS, RestartTarget, comments, restart_targets
+from service.exports.rules import HINT
+from service.exports.targets import (
+    HAS_BEGUN,
+    IS_DUE,
+    LATEST_START_SECONDS,
+    RestartTarget,
+    comments,
+    restart_targets,
+)
 
 IMAGE = "alpine/k8s:1.36.2"
 MAX_CRONJOBS = 1000
 # Cron has no year. The time and kubectl's words arrive as arguments, so no name is ever read by the shell.
 RUN_IF_DUE = f'now=$(date +%s); at=$1; shift; {IS_DUE} && exec kubectl "$@"; echo "Skipped: not due now" >&2'
+RUN_IF_BEGUN = RUN_IF_DUE.replace(IS_DUE, HAS_BEGUN)
 
 
 def write(context: ExportContext) -> list[bytes]:
     found, notes = restart_targets(context, "kubernetes", "shop/deployment/api")
-    if sum(len(target.times) for target in found) > MAX_CRONJOBS:
-        raise InputError(
-            f"The schedule needs more CronJobs than the limit of {MAX_CRONJOBS:,}; shorten the horizon."
-        )
+    if sum(len(target.times) for target in found if not target.rule) > MAX_CRONJOBS:
+        remedy = "export with --recurring" if HINT in notes else "shorten the horizon"
+        raise InputError(f"The schedule needs more CronJobs than the limit of {MAX_CRONJOBS:,}; {remedy}.")
     label = context.series.id[:16]
+    if not context.recurring:
+        notes.append("Cron has no year, so each CronJob checks the time and does nothing in any other year.")
     notes += [
-        "Cron has no year, so each CronJob checks the time and does nothing in any other year.",
         "Cron has no seconds, so times are rounded down.",
         f'Run "kubectl delete cronjobs --all-namespaces -l spareplan/schedule={label}" before applying a newer export.',
     ]
@@ -35,6 +46,14 @@ def write(context: ExportContext) -> list[bytes]:
     if found:
         yaml.dump_all([document for target in found for document in _documents(target, label)], text)
     return [(comments(notes) + text.getvalue()).encode()]
+
+
+def _when(time: datetime, rule: Rule | None) -> dict[str, str]:
+    if rule is None:
+        return {"schedule": f"{time.minute} {time.hour} {time.day} {time.month} *", "timeZone": "Etc/UTC"}
+    # In cron 0 is Sunday.
+    days = "*" if rule.is_daily else ",".join(map(str, sorted((day + 1) % 7 for day in rule.days)))
+    return {"schedule": f"{rule.minute} {','.join(map(str, rule.hours))} * * {days}", "timeZone": rule.zone}
 
 
 def _documents(target: RestartTarget, label: str) -> Iterator[dict[str, Any]]:
@@ -62,11 +81,11 @@ def _documents(target: RestartTarget, label: str) -> Iterator[dict[str, Any]]:
         "roleRef": {"apiGroup": rbac, "kind": "Role", "name": target.name},
         "subjects": [{"kind": "ServiceAccount", "name": target.name, "namespace": namespace}],
     }
-    for number, time in enumerate(target.times, start=1):
+    for number, time in enumerate(target.times[:1] if target.rule else target.times, start=1):
         container = {
             "name": "restart",
             "image": IMAGE,
-            "command": ["/bin/sh", "-c", RUN_IF_DUE, "sh"],
+            "command": ["/bin/sh", "-c", RUN_IF_BEGUN if target.rule else RUN_IF_DUE, "sh"],
             "args": [
                 f"{time.timestamp():.0f}",
                 "rollout",
@@ -92,8 +111,7 @@ def _documents(target: RestartTarget, label: str) -> Iterator[dict[str, Any]]:
             "containers": [container],
         }
         spec = {
-            "schedule": f"{time.minute} {time.hour} {time.day} {time.month} *",
-            "timeZone": "Etc/UTC",
+            **_when(time, target.rule),
             "concurrencyPolicy": "Forbid",
             "startingDeadlineSeconds": LATEST_START_SECONDS,
             "jobTemplate": {
@@ -104,4 +122,4 @@ def _documents(target: RestartTarget, label: str) -> Iterator[dict[str, Any]]:
                 }
             },
         }
-        yield head("batch/v1", "CronJob", f"-{number}") | {"spec": spec}
+        yield head("batch/v1", "CronJob", "-rule" if target.rule else f"-{number}") | {"spec": spec}

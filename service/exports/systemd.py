@@ -1,11 +1,17 @@
 """The schedule as a timer and a service for each tier, one file after another, each under a marker line."""
 
+from planner.maintenance.recurrence import DAYS
 from service.application.export_context import ExportContext
-from service.exports.targets import IS_DUE, RestartTarget, comments, restart_targets
+from service.exports.targets import HAS_BEGUN, IS_DUE, RestartTarget, comments, restart_targets
 from service.protocol import FILE_MARKER
 
 # A timer that is reloaded, or whose machine wakes, fires at once for any time since it last fired.
 ANY_IS_DUE = f"now=$(date +%s); for at; do {IS_DUE} && exit 0; done; exit 1"
+# Its arguments are the first restart, the zone, and the times of day.
+RULE_IS_DUE = (
+    f"now=$(date +%s); at=$1; zone=$2; shift 2; {HAS_BEGUN} || exit 1; "
+    f"for time; do at=$(TZ=$zone date -d $time +%s); {IS_DUE} && exit 0; done; exit 1"
+)
 
 
 def write(context: ExportContext) -> list[bytes]:
@@ -28,8 +34,11 @@ def _file(target: RestartTarget, kind: str, sections: str) -> str:
 
 
 def _service(target: RestartTarget) -> str:
-    script = ANY_IS_DUE.replace("%", "%%").replace("$", "$$")
-    times = " ".join(f"{time.timestamp():.0f}" for time in target.times)
+    script, times = ANY_IS_DUE, " ".join(f"{time.timestamp():.0f}" for time in target.times)
+    if rule := target.rule:
+        script = RULE_IS_DUE
+        times = " ".join([f"{target.times[0].timestamp():.0f}", rule.zone, *map(str, rule.times)])
+    script = script.replace("%", "%%").replace("$", "$$")
     return (
         "[Service]\nType=oneshot\n"
         f"ExecCondition=/bin/sh -c '{script}' sh {times}\n"
@@ -40,4 +49,8 @@ def _service(target: RestartTarget) -> str:
 def _timer(target: RestartTarget) -> str:
     # In UTC, as a local time can be skipped or repeated by a clock change.
     times = "".join(f"OnCalendar={time:%Y-%m-%d %H:%M:%S} UTC\n" for time in target.times)
+    if rule := target.rule:
+        days = "" if rule.is_daily else ",".join(DAYS[day][:3] for day in rule.days) + " "
+        hours = ",".join(f"{hour:02}" for hour in rule.hours)
+        times = f"OnCalendar={days}*-*-* {hours}:{rule.minute:02}:{rule.second:02} {rule.zone}\n"
     return f"[Timer]\n{times}AccuracySec=1s\nPersistent=false\n\n[Install]\nWantedBy=timers.target\n"

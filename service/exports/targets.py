@@ -7,11 +7,15 @@ from datetime import datetime
 from typing import NamedTuple
 
 from planner.errors import InputError
+from planner.maintenance.recurrence import Rule
 from service.application.export_context import ExportContext
+from service.exports.rules import HINT, restart_times, rules_of, rules_would_help
 
 LATEST_START_SECONDS = 300
 #: A shell test of the variables `now` and `at`, in Unix time. Neither cron nor a timer fires only when it should.
 IS_DUE = f"[ $((now - at)) -le {LATEST_START_SECONDS} ] && [ $((at - now)) -le {LATEST_START_SECONDS} ]"
+#: The same for a rule, which must not fire before its first restart `at`.
+HAS_BEGUN = f"[ $((at - now)) -le {LATEST_START_SECONDS} ]"
 
 
 class RestartTarget(NamedTuple):
@@ -21,6 +25,8 @@ class RestartTarget(NamedTuple):
     #: Lower-case letters, digits and hyphens, at most 46 of them, and distinct for each tier.
     name: str
     times: list[datetime]
+    #: Set if the export is to be recurring.
+    rule: Rule | None
 
 
 def _safe_name(series: str, tier: str) -> str:
@@ -33,11 +39,8 @@ def restart_targets(
     context: ExportContext, system: str, example: str
 ) -> tuple[list[RestartTarget], list[str]]:
     """Each tier's restarts that `system` can make, and notes on all that it cannot."""
-    times: dict[str, list[datetime]] = {}
+    times = restart_times(context)
     notes = [f"Restarts planned by spareplan for: {context.result['name']}"]
-    for restart in context.schedule:
-        for tier in restart["tiers"] if "server" not in restart else ():
-            times.setdefault(tier, []).append(datetime.fromisoformat(restart["at"]))
     targets = {tier: getattr(context.design.tiers[tier].target, system, None) for tier in times}
     if times and not any(targets.values()):
         raise InputError(
@@ -55,8 +58,18 @@ def restart_targets(
         if times
         else "The schedule has no restarts of whole tiers."
     )
+    served = [tier for tier, target in targets.items() if target]
+    rules = rules_of(context, served) if context.recurring else {}
+    notes += [
+        f"Restart {tier} {rule.in_words()}, from {times[tier][0]:%Y-%m-%d %H:%M} UTC"
+        for tier, rule in rules.items()
+    ]
+    if rules:
+        notes.append("A rule goes on past the study's horizon, until it is removed.")
+    elif rules_would_help(context, served):
+        notes.append(HINT)
     found = [
-        RestartTarget(tier, target, _safe_name(context.series.id, tier), times[tier])
+        RestartTarget(tier, target, _safe_name(context.series.id, tier), times[tier], rules.get(tier))
         for tier, target in targets.items()
         if target
     ]

@@ -1,6 +1,6 @@
 """A result's explanation in words and tables."""
 
-from planner.metrics import tier_of
+from planner.metrics import MetricValues, tier_of
 from planner.result import Effect, Result
 from service.presentation import formatting
 from service.presentation.formatting import NONE
@@ -29,6 +29,21 @@ def _saving(without: float | None, with_it: float | None) -> str:
         return ""
     gap = formatting.number(abs(with_it - without))
     return f", and saves {gap} in all" if with_it < without else f", and adds {gap} to the total cost"
+
+
+def _optimal_in_words(result: Result, metrics: MetricValues, optimal: MetricValues) -> str:
+    name = next((name for name in objectives(result) if optimal.get(name) != metrics.get(name)), "total_cost")
+    now, then = metrics.get(name), optimal.get(name)
+    gain = 0.0 if now is None or then is None else now - then
+    if {"maximize": name} in result["goal"]["objectives"]:
+        gain = -gain
+    if gain <= 1e-9 * abs(now or 0.0):
+        return "On this design, policy: optimal would do no better than the threshold."
+    saving = f"save {formatting.number(gain)}" if name == "total_cost" else f"improve {name}"
+    return (
+        f"On this design, policy: optimal would {saving}: from {formatting.metric(name, metrics)} to "
+        f"{formatting.metric(name, optimal)}, with {formatting.metric('restarts', optimal)} restarts."
+    )
 
 
 def sentences(result: Result) -> list[str]:
@@ -63,6 +78,8 @@ def sentences(result: Result) -> list[str]:
             f"Against never recycling, it takes crashes from {crashes[0]} to {crashes[1]} and expected outages from "
             f"{outages[0]} to {outages[1]}{_saving(without['total_cost'], metrics['total_cost'])}."
         )
+    if optimal := explanation.get("with_optimal_policy"):
+        found.append(_optimal_in_words(result, metrics, optimal))
     if explanation["left_out"]:
         found.append(f"{explanation['left_out']} further steps and inputs were too slow to try.")
     return found

@@ -18,13 +18,13 @@ if TYPE_CHECKING:
     from storage.jobs import JobSummary
 
 #: Shown only where they are not 0.
-_REPAIRS = ("crashes", "recycles")
+_IF_ANY = ("crashes", "recycles", "deploys")
 _HEADLINE = (
     "total_cost",
     "build_cost",
     "reliability",
     "expected_outages",
-    *_REPAIRS,
+    *_IF_ANY,
     "availability",
     "downtime_hours",
     "mttf_hours",
@@ -90,7 +90,7 @@ def cost_and_risk(result: Result, design: Design) -> TextTable:
     metrics = design["metrics"]
     curve = ["min_reliability"] if any("server" not in restart for restart in result["schedule"]) else []
     planned = ["planned_downtime_hours"] if metrics.get("planned_downtime_hours") else []
-    headline = [name for name in _HEADLINE if name not in _REPAIRS or metrics.get(name)]
+    headline = [name for name in _HEADLINE if name not in _IF_ANY or metrics.get(name)]
     names = dict.fromkeys([*objectives(result), *headline, *planned, *curve, *_own_metrics(metrics)])
     rows = [
         (metric_label(result, name), formatting.metric(name, metrics, design["standard_errors"]))
@@ -103,7 +103,7 @@ def cost_and_risk(result: Result, design: Design) -> TextTable:
 def by_tier(result: Result) -> TextTable:
     metrics = result["best"]["metrics"] if result["best"] else {}
     shares = result["explanation"]["shares"] if result["explanation"] else {}
-    columns = {name: words for name, words in _BY_TIER.items() if name not in _REPAIRS or metrics.get(name)}
+    columns = {name: words for name, words in _BY_TIER.items() if name not in _IF_ANY or metrics.get(name)}
     rows = [
         (
             tier,
@@ -137,6 +137,14 @@ def misses(closest: Closest) -> TextTable:
 
 def front(result: Result) -> TextTable:
     names, units = objectives(result), result["variable_units"]
+    if result["policy"] == "optimal":
+        # There one design can be on the front with several schedules.
+        restarts = [
+            name
+            for name in (result["best"]["metrics"] if result["best"] else ())
+            if name.endswith(".restarts")
+        ]
+        names = list(dict.fromkeys([*restarts, *names]))
     rows = [
         (
             formatting.design(entry["variables"], units),
@@ -249,7 +257,7 @@ def comparison(compared: "Comparison") -> TextTable:
             formatting.change(name, metrics[name]["difference"]),
         )
         for name in (*SYSTEM, *_own_metrics(metrics))
-        if any(side.get(name) if name in _REPAIRS else side.get(name) is not None for side in (first, second))
+        if any(side.get(name) if name in _IF_ANY else side.get(name) is not None for side in (first, second))
     ]
     names = [f"{side['name']} ({(side['id'] or '')[:8]})" for side in (compared["first"], compared["second"])]
     return TextTable("", ("", *names, "Change"), rows)

@@ -13,7 +13,8 @@ from sqlalchemy import func, inspect, select, text
 from planner import InputError, load_study
 from planner.errors import NotFoundError
 from planner.loading.source import from_mapping
-from planner.search.trial import Point, Trial
+from planner.search.point import Point
+from planner.search.trial import Trial
 from planner.study.space import Space
 from service.local import LocalServices
 from storage import design_queries, designs, jobs, steps, tables

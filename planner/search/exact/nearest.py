@@ -10,9 +10,9 @@ import numpy as np
 from planner.numerics.arrays import Array, Indices
 from planner.numerics.pareto import undominated
 from planner.search.exact.merging import best_combinations, merge
+from planner.search.exact.options import Options
 from planner.search.exact.separation import Separation
-from planner.search.exact.tier_options import Options
-from planner.search.trial import LATE
+from planner.search.point import LATE
 from planner.study.goal import ROUNDING
 
 # Narrower than for a winner, as nothing but the ceiling prunes here.

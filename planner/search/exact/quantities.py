@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.evaluation.design import Evaluation
+from planner.evaluation.design import Evaluation, bounds_of_metric
 from planner.evaluation.metrics import tier_metrics
-from planner.fields.records import FrozenMap
+from planner.evaluation.tier import TierOutcome
 from planner.metrics import kind_of
 from planner.models.block import Block, Context, defined_by, descendants
 from planner.models.interfaces import (
@@ -16,14 +16,14 @@ from planner.models.interfaces import (
 )
 from planner.numerics.arrays import Array, Indices, Mask
 from planner.study.space import Space, count
-from planner.study.study import Study
 
 #: What follows from a block's footprint and its cumulative hazard at the horizon.
 _COUNTABLE = {"build_cost", "units", "uses", "cumulative_hazard", "reliability", "unreliability"}
-_METRIC_BEHIND = {"log_down": "unavailability", "running_total": "total_cost"}
+_METRIC_BEHIND = {"log_down": "unavailability", "running_total": "total_cost", "tie_break": "total_cost"}
 # What an option takes besides solving its block: by counts, one by one, and one by one with slower metrics.
 _COUNTED_SECONDS, _PLAIN_SECONDS, _SLOW_SECONDS = 1e-6, 3e-4, 5e-3
 _FAST_BLOCK_SECONDS = 0.01
+_SCHEDULING_SECONDS = 0.02
 
 
 class Quantities(NamedTuple):
@@ -59,6 +59,8 @@ def seconds_for(space: Space, name: str, needs: set[str]) -> float:
     size = count(space.tier_roots[name]) or 1
     effort = space.tier(name, space.at(0.5)[space.tier_span[name]])[0].block.effort()
     first = np.zeros(1, dtype=int)
+    if space.study.is_optimal:
+        return size * (effort + _SCHEDULING_SECONDS)
     if effort < _FAST_BLOCK_SECONDS and _by_counts(space, name, first, needs, space.study.context()):
         return size * _COUNTED_SECONDS
     return size * (effort + (_PLAIN_SECONDS if set(map(kind_of, needs)) <= _COUNTABLE else _SLOW_SECONDS))
@@ -74,6 +76,7 @@ def _counted_block(space: Space, name: str, needs: set[str]) -> Block | None:
         or not isinstance(tier.block, SolvableByCounts)
         or defined_by(tier.block, "cumulative_hazard_by_counts") is not type(tier.block)
         or tier.age
+        or tier.deploys
         or study.rejuvenation.policy != "none"
         or not set(map(kind_of, needs)) <= countable
     ):
@@ -142,8 +145,8 @@ def _one_by_one(
             continue
         sensible[row] = True
         try:
-            design = space.study.model_copy(update={"tiers": FrozenMap({name: tier})})
-            bounds, late[row] = _alone(design, needs, replicate)
+            evaluation = Evaluation(space.study.of_one_tier(name, tier), replicate)
+            bounds, late[row] = bounds_of(evaluation.tiers[name], needs), evaluation.schedule.late
         except Exception:  # as with a whole design, one that cannot be evaluated must not end the search
             failed[row] = True
             continue
@@ -152,12 +155,9 @@ def _one_by_one(
     return Quantities(low, high, sensible, late, failed)
 
 
-def _alone(
-    design: Study, needs: set[str], replicate: int | None
-) -> tuple[dict[str, tuple[float, float]], bool]:
-    """For a design of one tier: the bounds of each quantity, and whether a restart comes late."""
-    evaluation = Evaluation(design, replicate)
-    (outcome,) = evaluation.tiers.values()
+def bounds_of(outcome: TierOutcome, needs: set[str]) -> dict[str, tuple[float, float]]:
+    """The least and the most that each quantity of a tier may be."""
+    design = outcome.design
     values = tier_metrics(outcome, design, {_METRIC_BEHIND.get(need, need) for need in needs})
     values |= {f"uses.{resource}": amount for resource, amount in outcome.footprint.uses.items()}
     values["cumulative_hazard"] = outcome.cumulative_hazard
@@ -165,4 +165,16 @@ def _alone(
         values["log_down"] = -math.log1p(-down) if down < 1 else 700.0
     if (total := values.get("total_cost")) is not None:
         values["running_total"] = total - (values.get("downtime_hours") or 0.0) * design.downtime_cost
-    return {need: evaluation.bounds(need, values.get(need)) for need in needs}, evaluation.schedule.late
+    if "tie_break" in needs:
+        # The least total cost, and of equal costs the fewest restarts.
+        cost = outcome.restarts * outcome.tier.restart_cost if total is None else total
+        values["tie_break"] = cost + 1e-9 * max(cost, 1.0) * outcome.restarts
+    if "peak_hazard" in needs:
+        values["peak_hazard"] = outcome.tier.rejuvenated * outcome.life.cumulative_hazard_at(
+            outcome.ages.max()
+        )
+    if "schedule_entries" in needs:
+        values["schedule_entries"] = len(outcome.restart_times) + sum(
+            each.total for each in outcome.own_restarts
+        )
+    return {need: bounds_of_metric(need, values.get(need), [outcome]) for need in needs}

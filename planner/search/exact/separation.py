@@ -11,10 +11,9 @@ from planner import limits
 from planner.metrics import COMPLEMENTS, NEED_RESTORE_TIME, kind_of, tier_of
 from planner.models.interfaces import restarts_itself
 from planner.numerics.arrays import Array, Mask
-from planner.search.trial import objectives_of
-from planner.study.goal import ROUNDING, WORST, Requirement
+from planner.study.goal import ROUNDING, WORST, Requirement, objectives_of
 from planner.study.space import Space, alternatives, count
-from planner.study.study import Study, Tier
+from planner.study.study import THRESHOLD_POLICIES, Study, Tier
 
 #: Metric -> the quantity that adds over tiers, and whether the metric rises with it.
 _SUMS = {
@@ -28,9 +27,12 @@ _SUMS = {
         name: (name, True)
         for name in ("build_cost", "units", "restarts", "expected_outages", "planned_downtime_hours")
     },
-    **{name: (name, True) for name in ("crashes", "recycles")},
+    **{name: (name, True) for name in ("crashes", "recycles", "deploys")},
 }
+#: These do not add over tiers, but are no worse than such a sum says. That will do to choose a schedule.
+_BOUNDED_BY = {"min_reliability": ("peak_hazard", False), "rejuvenations": ("schedule_entries", True)}
 _SHARES = ("unreliability", "unavailability", "downtime_hours")
+SHARED_DOWNTIME = "the search added up the tiers' restart_downtime, though restarts at one time count once"
 
 
 class Column(NamedTuple):
@@ -74,6 +76,8 @@ class Separation:
     requirements: list[Criterion] = field(default_factory=list)
     system_rules: list[Requirement] = field(default_factory=list)
     tier_rules: dict[str, list[Requirement]] = field(default_factory=dict)
+    #: What decides between equally good combinations, where restarts are chosen too.
+    tie_break: Criterion | None = None
 
     @classmethod
     def of(cls, study: Study) -> "Separation":
@@ -89,6 +93,8 @@ class Separation:
             total = self._as_sum(metric, limit * (1 + (ROUNDING if at_most else -ROUNDING)))
             self.requirements.append(term._replace(limit=self.columns[term.column].sign * total))
             self.system_rules.append(rule)
+        if study.is_optimal and len(self.objectives) == 1:
+            self.tie_break = Criterion(self._column(Column("tie_break", 1)))
         return self
 
     @property
@@ -97,6 +103,11 @@ class Separation:
         used = [term.column for term in self.requirements]
         used += [term.downtime.column for term in self.requirements if term.downtime]
         return np.isin(np.arange(len(self.columns)), used)
+
+    def needs(self, name: str) -> set[str]:
+        """The quantities that are read of a tier."""
+        rules = {rule.judged_as()[0].removeprefix(f"{name}.") for rule in self.tier_rules.get(name, ())}
+        return rules | {column.quantity for column in self.columns if column.tier in (None, name)}
 
     def violation(self, sums: Array) -> Array:
         """By how much each row misses the requirements on the system, as a whole design would be judged."""
@@ -107,7 +118,7 @@ class Separation:
         return total
 
     def _as_sum(self, metric: str, value: float) -> float:
-        if metric in COMPLEMENTS:
+        if metric in COMPLEMENTS or metric == "min_reliability":
             return -math.log(value) if value > 0 else WORST
         if metric in _SHARES:
             share = value / self.horizon if metric == "downtime_hours" else value
@@ -115,7 +126,7 @@ class Separation:
         return value
 
     def _as_metric(self, metric: str, total: Array) -> Array:
-        if metric in COMPLEMENTS:
+        if metric in COMPLEMENTS or metric == "min_reliability":
             return np.exp(-total)
         if metric in _SHARES:
             return -np.expm1(-total) * (self.horizon if metric == "downtime_hours" else 1.0)
@@ -129,7 +140,9 @@ class Separation:
     def _term(self, study: Study, metric: str, lower_is_better: bool) -> Criterion:
         tier = tier_of(metric)
         own = metric.removeprefix(f"{tier}.") if tier else metric
-        quantity, rises = (own, True) if tier and own == "total_cost" else _SUMS.get(own, (own, True))
+        quantity, rises = (
+            (own, True) if tier and own == "total_cost" else (_SUMS | _BOUNDED_BY).get(own, (own, True))
+        )
         sign = 1 if rises == lower_is_better else -1
         term = Criterion(self._column(Column(quantity, sign, tier)))
         if metric == "total_cost" and study.downtime_cost:
@@ -145,8 +158,10 @@ def obstacle(space: Space) -> str | None:
             return f"{variable.name} is real; give it a step"
         if variable.path[0] != "tiers":
             return f"{variable.name} is shared by all tiers; fix it"
-    if (policy := space.study.rejuvenation.policy) not in ("none", "interval"):
-        return f"the policy {policy} couples the tiers through its threshold; use none or interval"
+    if (policy := space.study.rejuvenation.policy) in THRESHOLD_POLICIES:
+        return f"the policy {policy} couples the tiers through its threshold; use none, interval or optimal"
+    if space.study.rejuvenation.goal:
+        return "the schedule has a goal of its own; remove rejuvenation.goal"
     for metric in space.study.goal.metrics:
         if not tier_of(metric) and metric not in _SUMS and kind_of(metric) != "uses":
             return f"{metric} neither adds nor multiplies over tiers; ask it of a single tier"
@@ -167,9 +182,10 @@ def shares_downtime(space: Space) -> bool:
         return False
 
     def may_pause(tier: Tier) -> bool:
-        periodic = study.rejuvenation.policy == "interval" and tier.rejuvenated and tier.restart_every
+        periodic = study.rejuvenation.policy == "interval" and tier.restart_every
+        planned = tier.rejuvenated and (periodic or study.is_optimal)
         rolling = restarts_itself(tier.block)
-        return bool(tier.restart_downtime and (periodic or rolling))
+        return bool(tier.restart_downtime and (planned or rolling))
 
     def options(name: str) -> Iterator[Tier]:
         if any(option.restart_downtime for option in alternatives(study.tiers[name])):

@@ -7,29 +7,36 @@ import numpy as np
 from planner.evaluation.standard_errors import BOUND_ONLY, NOISE, reach
 from planner.numerics.arrays import Array, Indices
 from planner.search import exhaustive
+from planner.search.exact.bounding import best, doubt_of_schedules, needed
 from planner.search.exact.merging import best_combinations
 from planner.search.exact.nearest import nearest
-from planner.search.exact.separation import Separation, shares_downtime
-from planner.search.exact.tier_options import Options, OptionTable, answer, is_tabulated_rightly, tier_seconds
+from planner.search.exact.options import Options
+from planner.search.exact.separation import SHARED_DOWNTIME, Separation, shares_downtime
+from planner.search.exact.tier_options import (
+    answer,
+    footprint_bounds,
+    is_deferred,
+    is_tabulated_rightly,
+    tier_seconds,
+)
 from planner.search.state import Archive, SearchState, TierOptions
 from planner.study.goal import ROUNDING
-from planner.study.space import DesignVector, Element, Space, count, decode
+from planner.study.space import DesignVector, Element, Space, count, decode, simulates
 
 #: Less work than this is not worth sending to the workers, and each piece of more takes about this long.
 PIECE_SECONDS = 0.5
+#: What an option's first level of restarts takes once its block is solved. Each next takes four times as long.
+LEVEL_SECONDS = 0.005
 MAX_FRONT = 5000
 #: Of a tier's options in the winning designs, so many are held against their plain evaluation.
 CHECKED_OPTIONS = 8
-SHARED_DOWNTIME = (
-    "the search added up the tiers' restart_downtime, though restarts at one time count once. "
-    "The exhaustive strategy can prove it"
-)
 
 
 def lists_designs(space: Space) -> bool:
     """With one open tier each option is a whole design, and users will want to see them all."""
     open_tiers = [name for name, roots in space.tier_roots.items() if roots]
-    return len(open_tiers) == 1 and (space.size or 0) <= space.study.search.budget
+    fits = (space.size or 0) <= space.study.search.budget
+    return len(open_tiers) == 1 and fits and not space.study.is_optimal
 
 
 def propose(space: Space, state: SearchState, archive: Archive) -> list[DesignVector] | None:
@@ -37,55 +44,75 @@ def propose(space: Space, state: SearchState, archive: Archive) -> list[DesignVe
         return exhaustive.propose(space, state, archive)
     if state.phase == "combined":
         return None
-    if state.phase == "start":
-        seconds = tier_seconds(space)
-        requests = [request for name in seconds for request in _pieces(space, name, seconds[name])]
-        if sum(seconds.values()) > PIECE_SECONDS:
-            state.phase, state.requests = "tabulated", requests
+    separation, tables = Separation.of(space.study), list(archive.tables()) if state.requested else []
+    deferred = [name for name in space.tier_roots if is_deferred(space, separation, name)]
+    bounds = [footprint_bounds(space, separation, name) for name in deferred]
+    # What is quick is answered here and not stored, so a later round answers it again.
+    begun = {*deferred, *(table["tier"] for table in tables if not table["level"])}
+    requests = [request for name in space.tier_roots if name not in begun for request in _pieces(space, name)]
+    while True:
+        if sum(_seconds(space, request) for request in requests) > PIECE_SECONDS:
+            state.requests, state.requested = requests, state.requested + len(requests)
             return []
-        tables = [answer(space, request) for request in requests]
-    else:
-        tables = archive.tables()
-    state.phase = "combined"
-    state.tier_options, state.failed = (sum(table[key] for table in tables) for key in ("tried", "failed"))
-    return _combine(space, state, tables)
+        tables += [answer(space, request) for request in requests]
+        tiers = {
+            name: Options.of([table for table in (*tables, *bounds) if table["tier"] == name], separation)
+            for name in space.tier_roots
+        }
+        if not (requests := needed(tiers, separation)):
+            break
+    state.phase, state.failed = "combined", sum(table["failed"] for table in tables)
+    counted = [table for table in tables if table["tier"] not in deferred and not table["level"]]
+    state.tier_options = sum(table["tried"] for table in (*counted, *bounds))
+    return _combine(space, state, list(tiers.values()), separation)
 
 
-def _pieces(space: Space, name: str, seconds: float) -> list[TierOptions]:
+def _seconds(space: Space, request: TierOptions) -> float:
+    each = tier_seconds(space)[request.tier] / (count(space.tier_roots[request.tier]) or 1)
+    return (request.stop - request.first) * (LEVEL_SECONDS * 4**request.level if request.level else each)
+
+
+def _pieces(space: Space, name: str) -> list[TierOptions]:
     size = count(space.tier_roots[name]) or 1
-    step = math.ceil(size / math.ceil(seconds / PIECE_SECONDS))
+    step = math.ceil(size / math.ceil(tier_seconds(space)[name] / PIECE_SECONDS))
     return [TierOptions(name, first, min(first + step, size)) for first in range(0, size, step)]
 
 
-def _combine(space: Space, state: SearchState, tables: list[OptionTable]) -> list[DesignVector]:
+def _combine(
+    space: Space, state: SearchState, tiers: list[Options], separation: Separation
+) -> list[DesignVector]:
     """The designs worth evaluating whole. `state` is told whether the best are surely among them."""
-    separation = Separation.of(space.study)
-    tiers = [
-        Options.of([table for table in tables if table["tier"] == name], separation)
-        for name in space.tier_roots
-    ]
-    feasible = [tier.feasible() for tier in tiers]
-    choices, _, complete = best_combinations([tier.sums for tier in feasible], separation)
+    feasible, evaluated = [tier.feasible() for tier in tiers], [tier.evaluated() for tier in tiers]
+    choices, _, complete = best(feasible, separation)
     state.covered = complete and len(choices) <= MAX_FRONT
     if not state.covered:
         state.notes.append("There were too many trade-offs to keep them all, so the front was thinned.")
+    if space.study.is_optimal:
+        state.doubt = NOISE if simulates(space.study) else doubt_of_schedules(tiers, separation)
+        tiers = evaluated
     if len(choices):
         winner = [tier.only(choices[0, [position]]) for position, tier in enumerate(feasible)]
-        state.doubt = _flaw(space, separation, feasible, choices) or _doubt(tiers, winner, separation)
+        state.doubt = (
+            state.doubt or _flaw(space, separation, feasible, choices) or _doubt(tiers, winner, separation)
+        )
         return [design_of(space, feasible, each) for each in choices[:: 1 + len(choices) // (MAX_FRONT + 1)]]
-    if not all(len(tier.numbers) for tier in tiers):
+    if not all(len(tier.numbers) for tier in evaluated):
         return []
-    choice, sure = nearest(tiers, separation)
-    state.doubt = _flaw(space, separation, tiers, choice[None]) or _doubt(tiers, None, separation)
+    choice, sure = nearest(evaluated, separation)
+    state.doubt = (
+        state.doubt or _flaw(space, separation, evaluated, choice[None]) or _doubt(tiers, None, separation)
+    )
     if not sure:
         state.notes.append("There were too many trade-offs to keep them all, so a nearer design may exist.")
-    return [design_of(space, tiers, choice)]
+    return [design_of(space, evaluated, choice)]
 
 
 def design_of(space: Space, tiers: list[Options], choice: Indices) -> DesignVector:
     vector: list[Element] = [None] * len(space.variables)
     for roots, options, index in zip(space.tier_roots.values(), tiers, choice, strict=True):
         decode(roots, int(options.numbers[index]), vector)
+        if space.study.is_optimal:
+            vector.append(int(options.schedules[index]))
     return tuple(vector)
 
 
@@ -98,7 +125,9 @@ def _flaw(space: Space, separation: Separation, tiers: list[Options], choices: I
             return (
                 f"the short cut of {name}'s model disagrees with its evaluation. Use the exhaustive strategy"
             )
-    return SHARED_DOWNTIME if shares_downtime(space) else ""
+    if not shares_downtime(space):
+        return ""
+    return SHARED_DOWNTIME + ("" if space.study.is_optimal else ". The exhaustive strategy can prove it")
 
 
 def _doubt(tiers: list[Options], winner: list[Options] | None, separation: Separation) -> str:

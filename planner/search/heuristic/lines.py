@@ -9,8 +9,8 @@ import statistics
 from collections.abc import Iterator
 from itertools import pairwise
 
+from planner.search.point import Point
 from planner.search.state import Line
-from planner.search.trial import Point
 from planner.study.goal import WORST
 from planner.study.space import DesignVector, Space
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import permutations
 
 from planner.search.heuristic import lines
+from planner.search.point import Point
 from planner.search.state import Line, SearchState, coarse_part, is_fine
-from planner.search.trial import Point
 from planner.study.space import DesignVector, Space
 
 CENTRES = 4

@@ -9,8 +9,9 @@ import random
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
+from planner.search.point import Point
 from planner.search.state import Archive, SearchState, is_fine
-from planner.search.trial import Point, objectives_of
+from planner.study.goal import objectives_of
 from planner.study.space import DesignVector, Space, Variable
 
 POPULATION = 50

@@ -2,9 +2,10 @@
 
 from planner import limits
 from planner.search.exact.merging import best_combinations
+from planner.search.exact.options import Options
 from planner.search.exact.separation import Separation
 from planner.search.exact.strategy import design_of
-from planner.search.exact.tier_options import Options, tabulate, tier_seconds
+from planner.search.exact.tier_options import tabulate, tier_seconds
 from planner.study.goal import Goal
 from planner.study.space import DesignVector, Space, count
 from planner.study.study import Rejuvenation

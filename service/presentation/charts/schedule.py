@@ -26,14 +26,17 @@ MAX_POINTS = 3000
 def _failure_curve(context: ExportContext) -> tuple[Any, Any]:
     curve = Curve(context.design, context.snapshot.lives)
     restarts = [restart for restart in context.schedule if "server" not in restart]
-    times = np.array([restart["hours"] for restart in restarts])
+    times = np.sort(
+        [*(restart["hours"] for restart in restarts), *(hours for hours, _ in curve.deploy_occasions)]
+    )
     corners = times[:: 1 + len(times) // MAX_POINTS, None] + [0, curve.horizon * 1e-9]
     hours = np.unique(np.concatenate([np.linspace(0, curve.horizon, 700), corners.ravel()]))
     born, before = np.empty((2, len(hours), len(curve.names)))
     for tier, name in enumerate(curve.names):
-        births = np.array(
-            [np.nan, curve.start.born[tier], *(each["hours"] for each in restarts if name in each["tiers"])]
+        resets = sorted(
+            [*(each["hours"] for each in restarts if name in each["tiers"]), *curve.deploys[tier]]
         )
+        births = np.array([np.nan, curve.start.born[tier], *resets])
         made = births[2:].searchsorted(hours)
         born[:, tier], before[:, tier] = births[made + 1], births[made]
     return hours, -np.expm1(-curve.cumulative_hazard_table(born, before, hours).sum(axis=1))

@@ -10,8 +10,8 @@ from planner import load_study
 from planner.models.distributions.weibull import Weibull
 from planner.numerics.pareto import undominated
 from planner.search.heuristic import sampling
+from planner.search.point import Point
 from planner.search.rounds import first_state
-from planner.search.trial import Point
 from planner.study.space import Space
 from tests.studies import EXAMPLES, alone, exponential, near, parallel, refusal, solved, spares, weibull
 

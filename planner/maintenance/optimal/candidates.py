@@ -1,0 +1,137 @@
+"""The schedules of one tier that are worth holding against the goal."""
+
+import math
+from collections.abc import Iterator
+from functools import cache, lru_cache
+
+import numpy as np
+
+from planner.maintenance.optimal import criteria
+from planner.maintenance.optimal.best_times import LEVELS, BestTimes, counts_of
+from planner.metrics import NEED_RESTORE_TIME, SYSTEM
+from planner.models.interfaces import knows_its_downtime
+from planner.numerics.arrays import Array, Mask
+from planner.numerics.repairable.curves import Totals
+from planner.study.schedule_goal import Demands, has_short_windows, restart_price
+from planner.study.study import Study
+
+HAZARD, OLDEST_AGE = "hazard", "oldest age"
+#: What times are chosen by: one of those two, or the weights of a sum.
+Measure = str | Totals
+_MEASURES: dict[str, Measure] = {
+    "expected_outages": Totals(outages=1),
+    **dict.fromkeys(NEED_RESTORE_TIME, Totals(downtime=1)),
+    "crashes": Totals(crashes=1),
+    "recycles": Totals(recycles=1),
+    "reliability": HAZARD,
+    "unreliability": HAZARD,
+    "min_reliability": OLDEST_AGE,
+}
+#: Totals are from tables and unrefined times, so one that is this much too high may yet be the lower.
+ROUGHNESS = 1.02
+
+
+class Candidates:
+    """For a design of one tier. A schedule's number tells its restarts, and which measure its times are best by."""
+
+    def __init__(self, design: Study) -> None:
+        ((name, self.tier),) = design.tiers.items()
+        self.design, self.demands = design, Demands.of(design, name, self.tier)
+        self.price = restart_price(design, self.tier)
+        #: Only the windows keep its restarts from being endless.
+        self.one_in_a_window = not self.demands.are_bounded and has_short_windows(design)
+        self.by = cache(self._best_times)
+        wanted = (
+            _MEASURES.get(kind, None if kind in SYSTEM else OLDEST_AGE) for kind in sorted(self.demands.kinds)
+        )
+        self.measures = list(dict.fromkeys(self.simplified(each) for each in (self._prices, *wanted) if each))
+
+    @property
+    def _prices(self) -> Totals:
+        design, block = self.design, self.tier.block
+        if not knows_its_downtime(block):
+            return Totals(outages=design.outage_cost + design.downtime_cost * (self.tier.restore_time or 0.0))
+        priced = block.comes_back and block.outage_curves(design.context(), 0.0).values[-1].any()
+        return Totals(design.downtime_cost, design.outage_cost, cost=float(priced))
+
+    def simplified(self, measure: Measure) -> Measure:
+        """Measures that rank times alike are one. Where nothing is priced, that is the outages."""
+        if isinstance(measure, str):
+            return measure
+        if not any(measure) or not knows_its_downtime(self.tier.block):
+            return Totals(outages=1)
+        return Totals(*(weight / max(measure) for weight in measure))
+
+    def _best_times(self, measure: Measure) -> BestTimes:
+        tier, context = self.tier, self.design.context()
+        if isinstance(measure, Totals):
+            criterion = criteria.weighted_sum(tier, context, measure)
+        else:
+            criterion = (criteria.cumulative_hazard if measure == HAZARD else criteria.oldest_age)(
+                tier, context
+            )
+        return BestTimes(self.design, tier, criterion, self.one_in_a_window)
+
+    def times(self, schedule: int) -> Array:
+        count, measure = divmod(schedule, len(self.measures))
+        return self.by(self.measures[measure]).times(count)
+
+    def is_coarse(self, schedule: int) -> bool:
+        count, measure = divmod(schedule, len(self.measures))
+        return self.by(self.measures[measure]).is_coarse(count)
+
+    @property
+    def has_an_endless_front(self) -> bool:
+        """Whether one of several objectives gains by every further restart."""
+        bounded = map(self.demands.bounds, range(len(self.demands.objectives)))
+        return len(self.demands.objectives) > 1 and not all(bounded) and not self.one_in_a_window
+
+    def _totals(self, measure: Measure, level: int) -> Array:
+        """By the number of restarts, up to the level's last."""
+        return np.concatenate([self.by(measure).totals(each) for each in range(level + 1)])
+
+    def _costs(self, level: int) -> Array:
+        totals = self._totals(self.measures[0], level)
+        priced = np.where(totals < math.inf, max(self._prices) * np.minimum(totals, 1e250), math.inf)
+        costs: Array = priced + self.price * np.arange(len(totals))
+        return costs
+
+    def _may_gain(self, measure: Measure, best: Array) -> Mask:
+        times = self.by(measure)
+        gains: Mask = best > times.floor * (1 + 2 * times.tolerance) + 1e-290
+        return gains
+
+    def of_level(self, level: int) -> Iterator[list[int]]:
+        """For each number of restarts that could matter: its schedules, first that of the least cost."""
+        worthwhile = np.full(LEVELS[level] + 1, bool(self.demands.reversed))
+        for measure in self.measures:
+            totals = self._totals(measure, level)
+            fewer = np.append(math.inf, np.minimum.accumulate(totals)[:-1])
+            worthwhile |= (totals <= ROUGHNESS * fewer) & self._may_gain(measure, fewer)
+        if (
+            self.demands.kinds == {"total_cost"}
+            and not self.demands.reversed
+            and not self.demands.requirements
+        ):
+            costs = self._costs(level)
+            worthwhile &= costs <= costs.min() * (ROUGHNESS + self.by(self.measures[0]).tolerance)
+        possible = np.array([self._totals(measure, level) < math.inf for measure in self.measures])
+        for count in counts_of(level):
+            if worthwhile[count] and possible[:, count].any():
+                yield (count * len(self.measures) + np.flatnonzero(possible[:, count])).tolist()
+
+    def goes_on_after(self, level: int) -> bool:
+        """Whether still more restarts could be of use."""
+        if self.by(self.measures[0]).most <= LEVELS[level]:
+            return False
+        best = [self._totals(measure, level).min(keepdims=True) for measure in self.measures]
+        return bool(self.demands.reversed) or any(map(self._may_gain, self.measures, best))
+
+    def is_past_the_least_cost(self, level: int) -> bool:
+        floor = max(self._prices) * self.by(self.measures[0]).floor
+        return bool(self.price * (LEVELS[level] + 1) + floor >= self._costs(level).min() or not self.price)
+
+
+@lru_cache(maxsize=128)
+def candidates_of(design: Study) -> Candidates:
+    return Candidates(design)

@@ -1,0 +1,108 @@
+"""Whether a tier's restarts follow a daily or weekly rule on the local clock."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import UTC, date, datetime, time, timedelta
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from planner.study.study import Study
+
+DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+
+
+class NoRuleError(ValueError):
+    """Its text is the reason and a remedy, to follow a tier's name."""
+
+
+class Rule(NamedTuple):
+    #: 0 is Monday.
+    days: tuple[int, ...]
+    hours: tuple[int, ...]
+    minute: int
+    second: int
+    zone: str
+
+    @property
+    def is_daily(self) -> bool:
+        return len(self.days) == len(DAYS)
+
+    @property
+    def times(self) -> list[time]:
+        return [time(hour, self.minute, self.second) for hour in self.hours]
+
+    def between(self, first: date, last: date) -> Iterator[datetime]:
+        """On the local clock, for these days and all between."""
+        for day in (first + timedelta(days=offset) for offset in range((last - first).days + 1)):
+            if day.weekday() in self.days:
+                yield from (datetime.combine(day, each, ZoneInfo(self.zone)) for each in self.times)
+
+    def in_words(self) -> str:
+        days = "day" if self.is_daily else _and([DAYS[day] for day in self.days])
+        return f"every {days} at {_and([f'{each:%H:%M}' for each in self.times])} ({self.zone})"
+
+
+def _and(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _is_at_a_clock_change(moment: datetime) -> bool:
+    return moment.replace(fold=0).utcoffset() != moment.replace(fold=1).utcoffset()
+
+
+def rule_of(design: Study, restarts: Sequence[datetime]) -> Rule:
+    """The rule that gives these restarts from the first to the last, and at most one more before and after."""
+    zone = ZoneInfo(design.timezone)
+    local = [moment.astimezone(zone) for moment in restarts]
+    if len(local) < 2:
+        raise NoRuleError("is restarted only once, which is no rule; export without --recurring")
+    first, last = local[0], local[-1]
+    days = sorted({moment.weekday() for moment in local})
+    every_day = len({moment.date() for moment in local}) == (last.date() - first.date()).days + 1
+    # A time of day that few restarts have is an exception to the rule.
+    clock = Counter(moment.time() for moment in local)
+    usual = [each for each, count in clock.most_common() if 2 * count > max(clock.values())]
+    hours = sorted({each.hour for each in usual})
+    rule = Rule(
+        tuple(range(7) if every_day else days),
+        tuple(hours),
+        usual[0].minute,
+        usual[0].second,
+        design.timezone,
+    )
+    begins = design.begins
+    ends = begins + timedelta(hours=design.horizon)
+    expected = list(rule.between(begins.astimezone(zone).date(), ends.astimezone(zone).date()))
+    in_utc = [moment.astimezone(UTC) for moment in expected]
+    repeats = len(local) > len(hours) if rule.is_daily else (last.date() - first.date()).days >= 7
+    if repeats:
+        _check_the_calendar(design, rule, first, [moment for moment in expected if moment >= first])
+    made = [moment.astimezone(UTC) for moment in local]
+    before = [moment for moment in in_utc if begins < moment < made[0]]
+    after = [moment for moment in in_utc if made[-1] < moment < ends]
+    if (
+        not repeats
+        or [each for each in in_utc if made[0] <= each <= made[-1]] != made
+        or len(before) > 1
+        or len(after) > 1
+    ):
+        raise NoRuleError(
+            "is not restarted at the same local time each day or week; use the interval policy with a restart_every "
+            "of 1 d or 1 week and a window, or export without --recurring"
+        )
+    return rule
+
+
+def _check_the_calendar(design: Study, rule: Rule, first: datetime, moments: list[datetime]) -> None:
+    """A rule goes on past the horizon, so any freeze after its first restart counts."""
+    for since, until in design.rejuvenation.freezes:
+        if frozen := next(rule.between(max(since, first.date()), until), None):
+            raise NoRuleError(
+                f"has no rule that spares the freeze: {rule.in_words()} would restart it on {frozen:%Y-%m-%d}; "
+                "export without --recurring"
+            )
+    if changing := next(filter(_is_at_a_clock_change, moments), None):
+        raise NoRuleError(
+            f"is restarted at {changing:%H:%M}, which the clock change skips or repeats on {changing:%Y-%m-%d}, and "
+            "schedulers differ on that; move its window, or export without --recurring"
+        )

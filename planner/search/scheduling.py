@@ -1,0 +1,130 @@
+"""Under the `optimal` policy, a design's restart times are chosen by an exact search over its tiers' schedules."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from planner import limits
+from planner.errors import LimitError
+from planner.evaluation.design import Evaluation
+from planner.evaluation.standard_errors import NOISE
+from planner.maintenance.optimal.candidates import candidates_of
+from planner.maintenance.optimal.regular import regular_times
+from planner.search.exact.bounding import best, doubt_of_schedules, needed
+from planner.search.exact.nearest import nearest
+from planner.search.exact.options import Options, OptionTable
+from planner.search.exact.restart_options import OPTIMAL, entries_of, restart_table
+from planner.search.exact.separation import SHARED_DOWNTIME, Separation, shares_downtime
+from planner.search.state import TierOptions
+from planner.study.goal import LEAST_COST, Goal, objectives_of
+from planner.study.schedule_goal import schedule_goal
+from planner.study.space import DesignVector, Space, simulates
+from planner.study.study import Study
+
+
+@lru_cache(maxsize=1)
+def evaluation_of(space: Space, vector: DesignVector) -> Evaluation:
+    """The last one is kept, as a job's result and its snapshot both ask for the winner's."""
+    return Evaluation(scheduled_design(space, vector))
+
+
+def scheduled_design(space: Space, vector: DesignVector) -> Study:
+    design, schedules = space.design(vector), vector[len(space.variables) :]
+    if not schedules:
+        return scheduled(design)
+    return _with_schedules(design, [int(each or 0) for each in schedules], "")
+
+
+def scheduled(design: Study) -> Study:
+    """The design with its restart times, if its policy needs them chosen."""
+    if not design.is_optimal:
+        return design
+    design = design.restarted_at(None)
+    tiers, separation = _tables(design)
+    feasible = [tier.feasible() for tier in tiers]
+    if len(choices := best(feasible, separation).choices):
+        options, choice = feasible, choices[0]
+    elif (own := design.rejuvenation.goal) and own.require:
+        # A schedule's own goal rules no design out. The nearest schedule would be the one with the most restarts.
+        settings = design.rejuvenation.model_copy(update={"goal": LEAST_COST})
+        fallback = scheduled(design.model_copy(update={"rejuvenation": settings}))
+        return design.restarted_at(fallback._restart_times, fallback._schedule_doubt)
+    else:
+        options = [tier.evaluated() for tier in tiers]
+        if not all(len(tier.numbers) for tier in options):
+            raise LimitError(
+                f"A tier needs more restarts than the limit of {limits.OPTIMAL_RESTARTS:,}; lengthen restart_every."
+            )
+        choice = nearest(options, separation)[0]
+    doubt = NOISE if simulates(design) else doubt_of_schedules(tiers, separation)
+    if not doubt and shares_downtime(Space(design)):
+        doubt = SHARED_DOWNTIME
+    return _with_schedules(
+        design, [int(tier.schedules[row]) for tier, row in zip(options, choice, strict=True)], doubt
+    )
+
+
+def _for_one_schedule(design: Study) -> Goal:
+    """The first objective and the requirements, without the system's mean time to an outage: no schedule changes it."""
+    goal = schedule_goal(design)
+    first = next(
+        (each for each in objectives_of(goal) if each.metric != "mttf_hours"), LEAST_COST.objectives[0]
+    )
+    rules = tuple(rule for rule in goal.require if rule.metric != "mttf_hours")
+    return Goal().model_copy(
+        update={"require": rules, "maximize" if first.maximize else "minimize": (first.metric,)}
+    )
+
+
+def _tables(design: Study) -> tuple[list[Options], Separation]:
+    separation = Separation.of(design.model_copy(update={"goal": _for_one_schedule(design)}))
+    tables: dict[str, list[OptionTable]] = {name: [] for name in design.tiers}
+    requests, tiers = [TierOptions(name, 0, 1) for name in design.tiers], {}
+    while requests:
+        for name, _, _, level in requests:
+            alone = design.of_one_tier(name, design.tiers[name])
+            # Called here, so that an error is this design's and gives its reason.
+            entries_of(alone, frozenset(separation.needs(name)), level)
+            tables[name].append(
+                restart_table(name, {0: alone}, level, separation) | {"answers": [0, 1], "level": level}
+            )
+            tiers[name] = Options.of(tables[name], separation)
+        requests = needed(tiers, separation)
+    return list(tiers.values()), separation
+
+
+def _with_schedules(design: Study, schedules: Sequence[int], doubt: str) -> Study:
+    times = {
+        name: tuple(candidates_of(design.of_one_tier(name, tier)).times(schedule).tolist())
+        for (name, tier), schedule in zip(design.tiers.items(), schedules, strict=True)
+        if tier.rejuvenated
+    }
+    return _as_regular_as_is_optimal(design.restarted_at(times, doubt))
+
+
+def _as_regular_as_is_optimal(design: Study) -> Study:
+    """Restarts at one time of day can be exported as a rule, and that is worth half of what optimal allows."""
+    goal, optimum = schedule_goal(design), None
+    if len(goal.objectives) > 1:
+        return design
+    names = ["total_cost", *goal.metrics]
+    for name, times in (design._restart_times or {}).items():
+        for regular in regular_times(design, times):
+            optimum = optimum or Evaluation(design).metrics(names)
+            other = design.restarted_at(
+                {**(design._restart_times or {}), name: regular}, design._schedule_doubt
+            )
+            evaluation = Evaluation(other)
+            found = evaluation.metrics(names)
+            scores = [
+                (each.score(found), each.score(optimum))
+                for each in (*goal.objectives, *LEAST_COST.objectives)
+            ]
+            is_as_good = all(new <= old + OPTIMAL / 2 * abs(old) for new, old in scores)
+            if (
+                is_as_good
+                and not evaluation.schedule.delays
+                and not any(rule.is_violated_by(found) for rule in goal.require)
+            ):
+                design = other
+                break
+    return design
