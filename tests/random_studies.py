@@ -121,6 +121,7 @@ SETTINGS = {
     "age": lambda rng: hours(rng, 5, 400),
     "restart_every": lambda rng: rng.choice(["2 d", "4 d", "100 h"]),
     "rejuvenate": lambda rng: rng.random() < 0.8,
+    "deploys": lambda rng: rng.choice(["Mon-Fri 14:00", ["Tue 09:30", "Sat 23:00"]]),
     "target": lambda rng: {"systemd": "app.service"},
 }
 
@@ -180,7 +181,11 @@ def returning(rng, depth):
 def tier(rng, kind=None):
     kind = kind or rng.choice(KINDS)
     drawn = RETURNING[kind](rng, 0) if kind in RETURNING else block(rng, 0, kind)
-    return drawn | {name: draw(rng) for name, draw in SETTINGS.items() if rng.random() < 0.7}
+    return drawn | {
+        name: draw(rng)
+        for name, draw in SETTINGS.items()
+        if rng.random() < (0.25 if name == "deploys" else 0.7)
+    }
 
 
 def study(seed):
@@ -188,7 +193,15 @@ def study(seed):
     rng = random.Random(seed)
     first = KINDS[seed % len(KINDS)]
     tiers = {"a": tier(rng, first), **{name: tier(rng) for name in "bc"[: rng.randint(0, 2)]}}
-    policy = rng.choice(["none", "interval", "interval", "whole-system", "weakest-tier", "cheapest"])
+    policy = rng.choice(
+        ["none", "interval", "interval", "whole-system", "weakest-tier", "cheapest", "optimal"]
+    )
+    for each in tiers.values():
+        if policy == "cheapest":
+            each.pop("deploys", None)
+        if policy == "optimal":
+            each.setdefault("restart_cost", 20)
+            each.setdefault("restore_time", "1 h")
     rejuvenation = {
         "policy": policy,
         "threshold": rng.choice([0.3, 0.6]),

@@ -213,3 +213,27 @@ def test_a_plan_that_cannot_be_fired_holds_up_no_other_and_waits_for_its_next_tr
     world.settle()
     assert caplog.text.count("could not be fired") == 1
     assert world.plans.plan(broken["id"])["next_run"] == "2027-01-05T06:05:00Z"
+
+
+def test_a_deploy_needs_no_record(world):
+    study = STUDY | {"tiers": {"app": weibull(2, 1000, age="40 h", deploys="Fri 00:00")}}
+    world.add(study)
+    world.go_to(70)
+    assert world.settle()["overdue"] == ["app"]
+    world.go_to(106)
+    plan = world.settle()
+    assert (plan["overdue"], plan["reliability"]) == ([], near(math.exp(-(0.01**2)), 1e-9))
+    assert plan["tiers"]["app"]["next_restart"] == "2027-01-12T04:00:00Z"
+
+
+@pytest.mark.parametrize(("limit", "count"), [(0.0031, 3), (1e-12, 0)])
+def test_an_optimal_plan_keeps_its_goal_and_always_has_a_schedule(world, limit, count):
+    tier = weibull(2, 1000, restart_cost=1)
+    goal = {"minimize": "total_cost", "require": [f"unreliability <= {limit}"]}
+    world.add(
+        STUDY
+        | {"horizon": "100 h", "tiers": {"app": tier}, "rejuvenation": {"policy": "optimal"}, "goal": goal}
+    )
+    result = world.services.jobs.job(world.plans.plan("shop")["job"])
+    assert (result["status"], len(result["schedule"])) == ("succeeded", count)
+    assert any("No schedule meets" in text for text in result["warnings"]) == (not count)

@@ -57,6 +57,11 @@ class _Level:
             self.totals[0] = segment.total(np.zeros(0))
         self.times = cache(self._times)
 
+    def is_coarse(self, count: int) -> bool:
+        if not count or (self.even and self.even.is_best[count - self.counts[0]]):
+            return False
+        return self.paths is None or self.paths.is_coarse(self.segment.start + self.times(count))
+
     def _times(self, count: int) -> Array:
         """From the segment's start."""
         index = count - self.counts[0]
@@ -106,23 +111,27 @@ class BestTimes:
             return self._level(self._segments[0][1], level).totals
         return self._allocation(level)[0][counts_of(level).start :]
 
-    def is_coarse(self, count: int) -> bool:
-        paths = self._level(self._segments[0][1], level_of(count)).paths if len(self._segments) == 1 else None
-        return bool(paths and paths.is_coarse)
-
-    def times(self, count: int) -> Array:
+    def _shares(self, count: int) -> list[tuple[float, _Level, int]]:
+        """For each segment that gets some of so many restarts: its start, their level, and how many."""
         shares = [count]
         if len(self._segments) > 1:
             shares, left = [], count
             for choices in reversed(self._allocation(level_of(count))[1]):
-                shares.insert(0, int(choices[left]))
-                left -= shares[0]
-        found = [
-            start + self._level(segment, level_of(share)).times(share)
-            for (start, segment), share in zip(self._segments, shares, strict=True)
+                shares.append(int(choices[left]))
+                left -= shares[-1]
+        return [
+            (start, self._level(segment, level_of(share)), share)
+            for (start, segment), share in zip(self._segments, reversed(shares), strict=True)
             if share
         ]
-        return np.concatenate([np.zeros(0), *found])
+
+    def is_coarse(self, count: int) -> bool:
+        return any(level.is_coarse(share) for level, share in {each[1:] for each in self._shares(count)})
+
+    def times(self, count: int) -> Array:
+        return np.concatenate(
+            [np.zeros(0), *(start + level.times(share) for start, level, share in self._shares(count))]
+        )
 
     def _allocate(self, level: int) -> tuple[Array, list[Indices]]:
         """Shares the restarts out among the segments, as a knapsack is packed."""

@@ -10,11 +10,13 @@ from planner.study.study import Study
 
 
 def regular_times(design: Study, times: tuple[float, ...]) -> Iterator[tuple[float, ...]]:
-    """All at their windows' last starts, and then all at the first; nothing if they are so already."""
+    """All at their windows' last starts, and then all at the first. It stops at what they are already."""
     if len(times) < 2 or not has_short_windows(design):
         return
     spans = calendar_of(design).spans
     own = spans[:, 0].searchsorted(np.array(times) + ROUNDING_HOURS, side="right") - 1
-    ends = spans[own].T[::-1]
-    if np.diff(own).all() and not any(np.allclose(each, times, rtol=0, atol=ROUNDING_HOURS) for each in ends):
-        yield from (tuple(each.tolist()) for each in ends if each[-1] < design.horizon * (1 - 1e-9))
+    for ends in spans[own].T[::-1] if np.diff(own).all() else ():
+        if np.allclose(ends, times, rtol=0, atol=ROUNDING_HOURS):
+            return
+        if ends[-1] < design.horizon * (1 - 1e-9):
+            yield tuple(ends.tolist())

@@ -17,6 +17,8 @@ MIN_STARTS, MAX_STARTS = 512, 4096
 MANY_SPANS, MAX_SPANS = 600, 5000
 #: A stretch between two restarts is at most so many times the mean. The first and the last are not limited.
 LONGEST_STRETCH = 8
+#: The share of a total that rounding its times to the grid may cost.
+GRID_LOSS = 1e-3
 
 
 class ShortestPaths:
@@ -62,11 +64,26 @@ class ShortestPaths:
         starts = np.unique(np.concatenate([spans.ravel(), grid[segment.latest_start(grid) == grid], latest]))
         return starts[np.diff(starts, prepend=-math.inf) > ROUNDING_HOURS / 10]
 
-    @property
-    def is_coarse(self) -> bool:
-        """Whether the grid, and not the calendar, limits where the most restarts can go."""
-        long_spans = np.diff(self.segment.spans) > 24
-        return bool(long_spans.any()) and len(self.starts) < 4 * len(self.totals)
+    def is_coarse(self, times: Array) -> bool:
+        """Whether the grid may have hidden better times than these. Refining finds the best only if all is convex."""
+        segment, step = self.segment, self.step
+        if (np.diff(segment.spans) > 24).any() and len(self.starts) < 4 * len(times):
+            return True
+        at_an_end = np.concatenate([[True], np.isin(times, segment.spans), [True]])
+        free = np.diff(times, prepend=segment.start, append=segment.end)[~(at_an_end[:-1] & at_an_end[1:])]
+        if not len(free):
+            return False
+        fresh = segment.criterion.fresh
+        rises = np.diff(fresh(np.linspace(0, free.max(), 64)))
+        if (rises >= 0.9 * np.maximum.accumulate(rises)).all():
+            return False
+        step = min(step, float(np.diff(segment.spans).max()))
+        bends = (
+            fresh(np.minimum(free + step, segment.length))
+            - 2 * fresh(free)
+            + fresh(np.maximum(free - step, 0))
+        )
+        return bool(np.maximum(bends, 0).sum() / 8 > GRID_LOSS * segment.total(times))
 
     def times(self, count: int) -> Array:
         path = [int(self._lasts[count])]

@@ -155,7 +155,7 @@ def _doubt_of_all(candidates: Candidates, entries: list[_Entry]) -> Doubt:
     demands = candidates.demands
     if (
         candidates.one_in_a_window
-        and len(entries) > 1
+        and any(entry.row.schedule for entry in entries)
         and np.diff(calendar_of(candidates.design).spans).any()
     ):
         return Doubt.ONE_IN_A_WINDOW

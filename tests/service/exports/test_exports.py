@@ -16,7 +16,7 @@ import yaml
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.processes import Command, missing, wait_for
+from tests.processes import Command, missing, run_at, wait_for
 from tests.studies import EXAMPLES, alone, exponential, refusal, spares, two_tiers, weibull
 
 NASTY = '=cmd|"$(reboot)";=1,%n \\Né\\'
@@ -66,17 +66,6 @@ def test_calendar(job):
         (at, at + timedelta(minutes=30)) for at in job.times
     ]
     assert len({event.uid.value for event in events}) == 7
-
-
-def run_at(moment, command, folder):
-    """Runs an exported shell command with a clock that shows `moment`, and a kubectl that only prints."""
-    for name, body in (
-        ("date", f'exec /bin/date -d @{moment.timestamp():.0f} "$@"'),
-        ("kubectl", 'echo "$@"'),
-    ):
-        (folder / name).write_text(f"#!/bin/sh\n{body}\n")
-        (folder / name).chmod(0o755)
-    return subprocess.run(command, env={"PATH": str(folder)}, capture_output=True, text=True)
 
 
 def test_kubernetes(job, tmp_path):
