@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, fie
 from planner.errors import suggest
 from planner.fields.mistakes import Mistake, mistakes_in, rejection
 from planner.fields.open_values import listed_options, open_or
+from planner.fields.units import Percent, PerHour
 
 T = TypeVar("T")
 
@@ -35,6 +36,8 @@ class FrozenRecord(BaseModel):
     """A frozen part of a study. Until a design is chosen, a field may hold a `Range` or a `Choice`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    # A slot is no field, and a copy begins without it.
+    __slots__ = ("_hash",)
 
     #: Fields that cannot be left open.
     closed_fields: ClassVar[frozenset[str]] = frozenset()
@@ -42,6 +45,25 @@ class FrozenRecord(BaseModel):
     known_fields: ClassVar[tuple[str, ...]] = ()
     #: Fields that say how fast something recovers. Left open, they need a goal that reads downtime.
     recovery_fields: ClassVar[tuple[str, ...]] = ()
+
+    def __eq__(self, other: object) -> bool:
+        """A cost of 5 is not one of 5/h, nor a jitter of 20% one of 0.2 h, though the numbers are equal."""
+        if not isinstance(other, FrozenRecord) or super().__eq__(other) is not True:
+            return False
+        return all(
+            isinstance(own, PerHour | Percent) == isinstance(other.__dict__[name], PerHour | Percent)
+            for name, own in self.__dict__.items()
+            if isinstance(own, float) and own
+        )
+
+    def __hash__(self) -> int:
+        """Kept, as blocks are cache keys that are looked up many times for each design."""
+        try:
+            return int(object.__getattribute__(self, "_hash"))
+        except AttributeError:
+            value = hash(tuple(self.__dict__[name] for name in type(self).__pydantic_fields__))
+            object.__setattr__(self, "_hash", value)
+            return value
 
     @field_validator("*", mode="wrap")
     @classmethod

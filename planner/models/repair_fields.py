@@ -65,6 +65,8 @@ class RepairFields(FrozenRecord):
 
     def repair_settings(self) -> list[str]:
         """Those of these fields that are set. One that the model declares itself has the model's own meaning."""
+        if self.repair_time is None and not self.repair_cost and not self.recycle:
+            return []
         given = ["repair_time"] if self.repair_time is not None else []
         given += [name for name in ("repair_cost", "recycle") if getattr(self, name)]
         return [name for name in given if not any(name in _members(base) for base in type(self).__mro__)]

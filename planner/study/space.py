@@ -224,8 +224,8 @@ class Space:
     def options_that_come_back(self, name: str) -> Iterator[tuple[Tier, list[Mistake]]]:
         """A sample of a tier's options, if anything in it may come back."""
         if any(
-            isinstance(record, SelfRepairing) or (isinstance(record, Block) and record.repair_settings())
-            for _, record in records(self.study.tiers[name])
+            isinstance(block, SelfRepairing) or block.repair_settings()
+            for block in _blocks(self.study.tiers[name])
         ):
             yield from (self.tier(name, vector) for vector in self.tier_samples(name, MAX_SAMPLES))
 
@@ -309,9 +309,16 @@ def records(node: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, FrozenReco
             yield from records(item, step_into(option, path, key))
 
 
-def simulates(node: Any) -> bool:
-    """Whether any option of a study, or of a part of one, has a simulated block."""
-    return any(isinstance(record, Block) and record.simulates for _, record in records(node))
+def simulates(node: Study | Tier) -> bool:
+    """Whether any option of a study, or of a tier, has a simulated block."""
+    tiers = node.tiers.values() if isinstance(node, Study) else [node]
+    return any(block.simulates for tier in tiers for block in _blocks(tier))
+
+
+@lru_cache(maxsize=1024)
+def _blocks(tier: Tier) -> list[Block]:
+    """In every option."""
+    return [record for _, record in records(tier) if isinstance(record, Block)]
 
 
 def policies_of(study: Study) -> set[str]:

@@ -2,6 +2,7 @@
 
 import time
 import tracemalloc
+from functools import partial
 
 from sqlalchemy import make_url
 
@@ -12,7 +13,7 @@ from planner.search.trial import try_design
 from planner.study.space import Space
 from storage import jobs, steps
 from storage.database import Database
-from tests.studies import EXAMPLES, START, alone, metrics, parallel, spares, two_tiers, weibull
+from tests.studies import EXAMPLES, START, alone, metrics, parallel, solved, spares, two_tiers, weibull
 from workers import submission
 from workers.job_steps import STEPS
 
@@ -38,6 +39,25 @@ def seeds():
         f"the worst is {max(costs):,.0f}; {sum(cost < 16_650 for cost in costs)} of 10 find the dip to 16,600"
     )
     yield "The spares example on 10 seeds", found, "16,950 on each"
+
+
+def optimal():
+    for name, target, repeats in (
+        ("spares", "16,468, proven, in under 1 s", 5),
+        ("checkout", "about 12,500, in no more time", 3),
+    ):
+        found = []
+        for policy in ("optimal", "weakest-tier"):
+            seconds, result = timed(
+                partial(solved, EXAMPLES / f"{name}.yaml", f"rejuvenation.policy={policy}"), repeats
+            )
+            proof = ", proven," if result["search"]["proven_optimal"] else ""
+            found.append(f"{result['best']['metrics']['total_cost']:,.0f}{proof} in {shown(seconds)}")
+        yield (
+            f"The {name} example under optimal, in one process",
+            f"{found[0]}; by the threshold {found[1]}",
+            target,
+        )
 
 
 def cheapest():
@@ -121,4 +141,4 @@ def rounds():
     yield "Claiming and storing one step, on SQLite", shown(sum(commits) / len(commits)), ""
 
 
-CASES = [one_design, seeds, cheapest, sizes, large_quorum, rounds]
+CASES = [one_design, seeds, optimal, cheapest, sizes, large_quorum, rounds]

@@ -27,7 +27,7 @@ def warm_spares():
     hours, block = np.arange(1, 366) * 24.0, spares(weibull(1.2, 6000), 5, 0.625)
     exact = np.array([4.94981936901547e-05, 0.10864462764538961])
     unit = Weibull.from_params([6000, 1.2])
-    theirs, curve = timed(lambda: StandbyModel([unit] * 6, dormancy_factor=0.625).ff(hours), 2)
+    theirs, curve = timed(lambda: StandbyModel([unit] * 6, dormancy_factor=0.625).ff(hours), 3)
     ours, own_curve = timed(lambda: life(block).failure(hours))
     errors = [np.abs(np.asarray(each)[[89, 364]] / exact - 1).max() for each in (own_curve, curve)]
     accuracy = f". Errors at days 90 and 365: {errors[0]:.0e} and {errors[1]:.0e}"
@@ -68,11 +68,11 @@ def allocation():
         path, text = Path(folder, "fyffe.yaml"), io.StringIO()
         YAML(typ="safe", pure=True).dump(fyffe(191), text)
         path.write_text(text.getvalue())
-        (theirs, their_best), (ours, best) = timed(peer, 2), timed(lambda: metrics(path)["reliability"])
+        (theirs, their_best), (ours, best) = timed(peer, 5), timed(lambda: metrics(path)["reliability"])
     yield (
         "Fyffe, weight 191, YAML file to result",
         f"{against(ours, theirs, 'RePyability')}. Optima {best:.9f} and {their_best:.9f}",
-        "10 times",
+        "15 times",
     )
 
 

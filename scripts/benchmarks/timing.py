@@ -1,5 +1,6 @@
 import functools
 import gc
+import statistics
 import tempfile
 import time
 from contextlib import contextmanager
@@ -17,14 +18,14 @@ def clear_caches():
 
 
 def timed(work, repeats=5):
-    """The least time of some runs, each with every cache emptied first, and what the last run returned."""
+    """The median time of some runs, each with every cache emptied first, and what the last run returned."""
     times = []
     for _ in range(repeats):
         clear_caches()
         began = time.perf_counter()
         value = work()
         times.append(time.perf_counter() - began)
-    return min(times), value
+    return statistics.median(times), value
 
 
 def shown(seconds):

@@ -290,3 +290,11 @@ def test_a_models_own_repair_time_keeps_its_meaning(register):
 
     found = metrics(alone({"model": "mirror", "repair_time": "2 h"}, 500))
     assert (found["expected_outages"], found["crashes"], found["downtime_hours"]) == (1, 0, None)
+
+
+def test_a_percentage_is_not_taken_for_the_same_number_of_hours():
+    found = [
+        metrics(alone(replicas(3, 2, POD, 0.1, recycle=recycle(24, downtime=0.01) | {"jitter": jitter}), 100))
+        for jitter in ("50%", "0.5 h", "12 h")
+    ]
+    assert found[0] == found[2] != found[1]
