@@ -36,10 +36,9 @@ class Evaluation:
         outcomes = list(self.tiers.values())
         values = system_metrics(outcomes, self.design, kinds and kinds[""])
         own = sum(rolling.total for outcome in outcomes for rolling in outcome.own_restarts)
-        values |= {
-            "min_reliability": self.schedule.lowest[0] if self.schedule.curve.names else None,
-            "rejuvenations": len(self.schedule.occasions) + own,
-        }
+        values["rejuvenations"] = len(self.schedule.occasions) + own
+        if kinds is None or "min_reliability" in kinds[""]:
+            values["min_reliability"] = self.schedule.lowest[0] if self.schedule.curve.names else None
         values = {name: values[name] for name in SYSTEM if name in values}
         resources = dict.fromkeys(name for outcome in outcomes for name in outcome.footprint.uses)
         for resource in resources:

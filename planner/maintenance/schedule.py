@@ -85,5 +85,5 @@ class Schedule:
 
     def times_of(self, name: str) -> Array:
         """The times of a tier's restarts."""
-        index = self.curve.names.index(name) if name in self.curve.names else -1
+        index = self.curve.names.index(name) if self.occasions and name in self.curve.names else -1
         return np.array([hours for hours, tiers in self.occasions if index in tiers])

@@ -8,7 +8,7 @@ import sys
 from functools import partial
 
 from benchmarks.timing import against, shown, timed
-from tests.studies import alone, metrics, weibull
+from tests.studies import alone, metrics, replicas, weibull
 
 YEAR = 8760.0
 
@@ -19,15 +19,6 @@ def _designs():
 
     def peer(life, repair, **more):
         return {"reliability": life, "repairability": Exponential.from_params([1 / repair]), **more}
-
-    def replicas(count, need, unit, repair):
-        return {
-            "model": "replicas",
-            "replicas": count,
-            "need": need,
-            "unit": unit,
-            "repair_time": f"{repair} h",
-        }
 
     worn, their_worn = weibull(1.95, 1280), peer(Weibull.from_params([1280, 1.95]), 0.5)
     yield "3 Weibull replicas", replicas(3, 2, worn, 0.5), their_worn, YEAR

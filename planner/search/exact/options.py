@@ -158,7 +158,7 @@ def table_of(
         # The options that it has evaluated, as a range, and at which level of restarts.
         "answers": [0, 0],
         "level": 0,
-        "tried": len(np.unique(numbers[full.sensible])),
+        "tried": int(np.count_nonzero(np.diff(numbers[full.sensible], prepend=-1))),
         "failed": int(full.failed.sum()),
         "resamples": len(found) - 1,
         **{key: array.tolist() for key, array in _sifted(options, separation)._asdict().items()},
@@ -174,7 +174,7 @@ def _sifted(options: Options, separation: Separation) -> Options:
     bad = bad[undominated(np.column_stack([options.sums, options.violation, options.late])[bad])]
     bounds = np.flatnonzero(options.is_bound)
     bounds = bounds[~covered(options.sums[bounds], options.sums[good]) | (options.pending[bounds] == 0)]
-    kept = np.unique(np.concatenate([good, bad, bounds]))
+    kept = np.sort(np.concatenate([good, bad, bounds]))
     # One that looks beaten may yet be the best, if it or the one that beats it is in doubt.
     if options.scatter.any() or (options.possible & (options.bounded | ~options.certain)).any():
         kept = np.union1d(kept, np.flatnonzero(options.possible))
