@@ -9,8 +9,8 @@ from planner.models.distributions.lognormal import LognormalLife
 
 
 def _lognormal(lives: Lives, weibull: ParameterEstimate) -> ParameterEstimate:
-    x = lives.log_hours[lives.failed]
-    count, centre, scatter = len(x), float(x.mean()), float(x.var())
+    count, centre = lives.failures, float(lives.log_hours @ lives.indicator) / lives.failures
+    scatter = float((lives.log_hours - centre) ** 2 @ lives.indicator) / count
 
     def log_densities(median: float, sigma: float) -> float:
         squares = (scatter + (centre - math.log(median)) ** 2) / (2 * sigma**2)

@@ -1,5 +1,6 @@
 """The fit of a history, as one document. docs/fitting.md describes it."""
 
+import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from planner import limits
-from planner.errors import quote
+from planner.errors import listed, quote
 from planner.fitting.families import FAMILIES
 from planner.fitting.history import History, Load
 from planner.fitting.likelihood import Lives, ParameterEstimate, UnfittableError, fit_weibull
@@ -19,6 +20,7 @@ from planner.fitting.options import FitOptions, fit_options
 from planner.fitting.readers.formats import read_table
 from planner.fitting.readers.layouts import read_history
 from planner.fitting.readers.table import HistoryTable
+from planner.fitting.starter import starter_study
 from planner.models.block import parse_block
 from planner.text import read_file
 
@@ -60,8 +62,22 @@ class NoFindings(TypedDict):
     error: str
 
 
+class Columns(TypedDict):
+    used: list[str]
+    ignored: list[str]
+
+
 class Fit(Findings):
     format: str
+    #: What each row was read as: "lives", "events", "outages" or "samples".
+    layout: str
+    columns: Columns
+    #: The mean time from a failure until its server was back, where the file shows it.
+    repair_hours: float | None
+    #: How many servers ran at once, where the file shows it.
+    servers: int | None
+    #: A whole study to start from, as YAML.
+    study: str
     reading: list[str]
     skipped_rows: int
     skipped: list[Skipped]
@@ -104,15 +120,27 @@ def fit_bytes(data: bytes, source: str, options: FitOptions) -> FittedHistory:
         raise table.error(" ".join([f"cannot carry a fit: {error}.", *hints, example]).strip()) from None
     if skipped:
         findings["warnings"].append(f"{example}. If those rows are unlike the rest, the fit is biased.")
+    findings["warnings"] += table.warnings
     if findings["verdict"] != "ageing":
         findings["warnings"].append(
             "Pooling unlike servers can hide ageing, as the frail ones fail first. Fit each kind with --by."
         )
     groups = dict(_groups(table, history, options.by)) if options.by else {}
+    columns: Columns = {
+        "used": [name for column, name in enumerate(table.names) if column in table.used],
+        "ignored": [name for column, name in enumerate(table.names) if column not in table.used],
+    }
+    repair = float(history.repairs.mean()) if history.repairs is not None and len(history.repairs) else None
+    unit = {"model": findings["best"], **fields_of(findings["fits"][findings["best"]])}
     document: Fit = {
         **findings,
         "format": table.format,
-        "reading": table.notes,
+        "layout": table.layout or "lives",
+        "columns": columns,
+        "repair_hours": repair,
+        "servers": history.servers,
+        "study": starter_study(unit, _median(findings["fits"]["weibull"]), history.servers, repair),
+        "reading": [*table.notes, _columns_in_words(columns)],
         "skipped_rows": len(skipped),
         "skipped": skipped[:MAX_SKIPS_LISTED],
         "groups": groups,
@@ -120,8 +148,18 @@ def fit_bytes(data: bytes, source: str, options: FitOptions) -> FittedHistory:
     return FittedHistory(document, history.lives)
 
 
+def _columns_in_words(columns: Columns) -> str:
+    used, ignored = (listed(list(map(quote, names))) for names in (columns["used"], columns["ignored"]))
+    return f"Columns used: {used}. Ignored: {ignored or 'none'}."
+
+
+def _median(weibull: dict[str, Any]) -> float:
+    return float(weibull["scale_hours"] * math.log(2) ** (1 / weibull["shape"]))
+
+
 def _groups(table: HistoryTable, history: History, by: str) -> Iterator[tuple[str, Findings | NoFindings]]:
     column = table.columns[table.named(by)]
+    table.used.add(table.named(by))
     members: dict[str, list[int]] = {}
     for position, row in enumerate(history.rows.tolist()):
         members.setdefault(column[row], []).append(position)
@@ -134,14 +172,14 @@ def _groups(table: HistoryTable, history: History, by: str) -> Iterator[tuple[st
         try:
             yield name, _findings(group)
         except UnfittableError as error:
-            yield name, {"rows": len(positions), "failures": group.lives.failures, "error": str(error)}
+            yield name, {"rows": group.lives.size, "failures": group.lives.failures, "error": str(error)}
 
 
 def _check(lives: Lives) -> None:
     if not len(lives.hours):
         raise UnfittableError("it holds no usable life")
     if not lives.failures:
-        exposure = float((lives.hours - lives.entry).sum())
+        exposure = lives.exposure
         raise UnfittableError(
             f"there are no failures in {exposure:,.0f} hours. "
             f"At a constant rate, the mean life is over {exposure / 3:,.0f} h (95%)"
@@ -176,7 +214,7 @@ def _flow(fields: dict[str, str]) -> str:
 
 
 def _findings(history: History) -> Findings:
-    lives, size = history.lives, len(history.rows)
+    lives, size = history.lives, history.lives.size
     _check(lives)
     weibull = fit_weibull(lives)
     _, low, high = weibull.parameters["shape"]
@@ -213,7 +251,7 @@ def _ranked_fits(lives: Lives, weibull: ParameterEstimate, warnings: list[str]) 
         except ValueError:
             warnings.append(f"No {name} fit is given: its likelihood has no maximum at usable values.")
         else:
-            fits[name] = found | {"aicc": _aicc(estimate, len(lives.hours))}
+            fits[name] = found | {"aicc": _aicc(estimate, lives.size)}
     return dict(sorted(fits.items(), key=lambda item: np.inf if item[1]["aicc"] is None else item[1]["aicc"]))
 
 

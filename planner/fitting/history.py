@@ -1,6 +1,6 @@
 """What was read from a table: lives, the row behind each, and the load that each bore."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,11 +25,14 @@ class History:
     #: The table's row behind each life.
     rows: Indices
     load: Load | None = None
+    #: Where the file shows them: how long a failed server stayed down each time.
+    repairs: Array | None = None
+    #: How many servers ran at once.
+    servers: int | None = None
 
     def subset(self, positions: Indices) -> "History":
-        return History(
-            self.lives.subset(positions), self.rows[positions], self.load and self.load.subset(positions)
-        )
+        load = self.load and self.load.subset(positions)
+        return replace(self, lives=self.lives.subset(positions), rows=self.rows[positions], load=load)
 
     def between(self, youngest: Array, oldest: Array) -> "History":
         """What was seen of each life between two of its ages. A failure after that was not seen."""
@@ -42,5 +45,13 @@ class History:
                 load.busy_to - pace * (whole.hours - hours),
                 load.rates,
             )
-        seen = History(Lives(hours, whole.failed & (whole.hours <= oldest), entry), self.rows, load)
+        seen = replace(
+            self, lives=Lives(hours, whole.failed & (whole.hours <= oldest), entry, whole.counts), load=load
+        )
         return seen.subset(np.flatnonzero(entry < hours))
+
+
+def most_at_once(began: Array, ended: Array) -> int | None:
+    """Of these lives. Each pod has a name of its own, so names would overstate the servers."""
+    order = np.concatenate([ended, began]).argsort(kind="stable")
+    return int(np.where(order < len(ended), -1, 1).cumsum().max(initial=0)) or None

@@ -29,9 +29,25 @@ class Lives:
     hours: Array
     failed: Mask
     entry: Array
+    #: How many lives each stands for, if not one.
+    counts: Array | None = None
 
     def subset(self, rows: Indices) -> "Lives":
-        return Lives(self.hours[rows], self.failed[rows], self.entry[rows])
+        counts = None if self.counts is None else self.counts[rows]
+        return Lives(self.hours[rows], self.failed[rows], self.entry[rows], counts)
+
+    @cached_property
+    def weights(self) -> Array:
+        return np.ones(len(self.hours)) if self.counts is None else self.counts
+
+    @property
+    def size(self) -> int:
+        return round(float(self.weights.sum()))
+
+    @property
+    def exposure(self) -> float:
+        """The hours that were watched."""
+        return float(((self.hours - self.entry) * self.weights).sum())
 
     @cached_property
     def log_hours(self) -> Array:
@@ -43,12 +59,12 @@ class Lives:
 
     @cached_property
     def indicator(self) -> Array:
-        """The event indicator: 1 for a failure, and 0 for a censored life."""
-        return self.failed.astype(float)
+        """The event indicator: 1 for a failure, and 0 for a censored life; times its count."""
+        return self.failed * self.weights
 
     @cached_property
     def failures(self) -> int:
-        return int(np.count_nonzero(self.failed))
+        return round(float(self.indicator.sum()))
 
 
 class ParameterEstimate(NamedTuple):
@@ -70,7 +86,7 @@ def wald(log_value: float, variance: float) -> tuple[float, float, float]:
 
 
 def fit_exponential(lives: Lives) -> ParameterEstimate:
-    count, mean = lives.failures, float((lives.hours - lives.entry).sum()) / lives.failures
+    count, mean = lives.failures, lives.exposure / lives.failures
     return ParameterEstimate({"mean_hours": wald(math.log(mean), 1 / count)}, -count * (math.log(mean) + 1))
 
 
@@ -99,6 +115,9 @@ def fit_weibull(lives: Lives) -> ParameterEstimate:
     @lru_cache
     def profile(shape: float) -> _Profile:
         late, terms = np.exp(shape * entry), np.exp(np.multiply(x, shape, out=work), out=work)
+        if lives.counts is not None:
+            late *= lives.counts[lives.entry > 0]
+            terms *= lives.counts
         total = max(float(terms.sum() - late.sum()), 1e-300)
         terms *= x
         mean = float(terms.sum() - late @ entry) / total
@@ -153,20 +172,20 @@ def _newton(
     return lowest if low == lowest else highest if high == highest else x
 
 
-def _condensed(x: Array) -> tuple[Array, Array]:
+def _condensed(x: Array, counts: Array) -> tuple[Array, Array]:
     """Few points and weights over which any smooth function sums to what it does over all of `x`.
 
     Each value is shared among its three nearest nodes of an even grid, as quadratic interpolation weighs them.
     """
     if len(x) <= GRID or np.ptp(x) == 0:
-        points, counts = np.unique(x, return_counts=True)
-        return points, counts.astype(float)
+        points, which = np.unique(x, return_inverse=True)
+        return points, np.bincount(which, counts).astype(float)
     step = float(np.ptp(x)) / GRID
     place = (x - x.min()) / step + 1
     node = np.rint(place).astype(int)
     d = place - node
     shares = ((-1, d * (d - 1) / 2), (0, 1 - d * d), (1, d * (d + 1) / 2))
-    weights = np.sum([np.bincount(node + side, share, GRID + 3) for side, share in shares], axis=0)
+    weights = np.sum([np.bincount(node + side, share * counts, GRID + 3) for side, share in shares], axis=0)
     return (x.min() + step * (np.arange(GRID + 3) - 1))[weights != 0], weights[weights != 0]
 
 
@@ -179,7 +198,8 @@ def fit_by_search(
     """Two positive parameters, given the summed log density of the failures and the lifetime for each pair."""
     from scipy.optimize import minimize
 
-    censored, entered = _condensed(lives.log_hours[~lives.failed]), _condensed(lives.log_entry)
+    censored = _condensed(lives.log_hours[~lives.failed], lives.weights[~lives.failed])
+    entered = _condensed(lives.log_entry, lives.weights[lives.entry > 0])
 
     def cost(logs: Array) -> float:
         if np.abs(logs).max() > 70:

@@ -51,10 +51,10 @@ class _Likelihood:
 
     def __init__(self, lives: Lives, load: Load) -> None:
         self.scales = np.array([1.0, load.busy_to.max(), load.rates.max() or 1.0])
-        self.exposure = lives.hours - lives.entry
+        self.exposure = (lives.hours - lives.entry) * lives.weights
         self._at_entry = np.column_stack([np.ones(len(load.rates)), load.busy_from, load.rates]) / self.scales
         self._busy_gain = (load.busy_to - load.busy_from) / self.scales[1]
-        self._sum_at_failures = self._at_entry[lives.failed].sum(axis=0)
+        self._sum_at_failures = lives.indicator @ self._at_entry
         self._sum_at_failures[1] += self._busy_gain @ lives.indicator
 
     def at(self, theta: Array) -> _Point:

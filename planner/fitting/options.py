@@ -13,6 +13,7 @@ Many = Annotated[list[str], OneOrMany]
 class FitOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
+    layout: str | None = Field(None, description="What each row is: lives, events, outages or samples.")
     duration: str | None = Field(None, description="The column of each life's length.")
     unit: str | None = Field(None, description="The unit of bare durations, such as h or d.")
     failed: Many = Field([], description='COL=VALUE for the lives that ended in failure, or "all".')
@@ -24,8 +25,13 @@ class FitOptions(BaseModel):
     start: str | None = Field(None, description="The column of each life's start.")
     end: str | None = Field(None, description="The column of each life's end.")
     entry: str | None = Field(None, description="The column of the age at which watching began.")
-    time: str | None = Field(None, description="In a log of events, the column of times.")
-    server: str | None = Field(None, description="In a log of events, the column of servers.")
+    time: str | None = Field(None, description="For events and samples, the column of times.")
+    server: list[str] | str | None = Field(
+        None, description='The column of servers, several that together name one, or "none".'
+    )
+    count: str | None = Field(
+        None, description='The column of how many lives each row stands for, or "none".'
+    )
     since: str | None = Field(None, description="When observation began.")
     until: str | None = Field(
         None, description='When observation ended, or "last" for the last time in the file.'

@@ -1,5 +1,6 @@
 """The command and the server, as real processes."""
 
+import itertools
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -127,24 +128,46 @@ def query():
             )
 
 
+def _million_rows():
+    """For each layout: the file's lines, and its flags."""
+    rng, count = np.random.default_rng(0), 10**6
+    lasted, stop = 100 * rng.weibull(1.8, count), rng.uniform(0, 250, count)
+    lives = (
+        f"web-{n % 999},{min(a, b):.6f},{int(a < b)}"
+        for n, (a, b) in enumerate(zip(lasted, stop, strict=True))
+    )
+    yield "lives", "server,hours,failed", lives, []
+    crashes = (lasted.reshape(-1, 1000) + 1).cumsum(axis=0).ravel()
+
+    def stamps(hours):
+        return np.datetime_as_string(np.datetime64("2012-01-01") + (3600 * hours).astype("timedelta64[s]"))
+
+    spans = enumerate(zip(stamps(crashes), stamps(crashes + 1), strict=True))
+    yield "outages", "host,down_at,up_at", (f"web-{n % 1000},{a},{b}" for n, (a, b) in spans), []
+    events = (f"{at},web-{n % 1000},crash" for n, at in enumerate(stamps(crashes)))
+    yield "events", "time,host,event", events, ["--until", "last"]
+    polls = zip(stamps(np.arange(count) // 1000), rng.random(count) < 0.01, strict=True)
+    yield (
+        "samples",
+        "time,host,status",
+        (f"{at},web-{n % 1000},{'down' if down else 'ok'}" for n, (at, down) in enumerate(polls)),
+        [],
+    )
+
+
 def large_history():
-    rng = np.random.default_rng(0)
-    lasted, stop = 100 * rng.weibull(1.8, 10**6), rng.uniform(0, 250, 10**6)
-    with command() as spareplan:
-        with (spareplan.folder / "h.csv").open("w") as file:
-            file.write("server,hours,failed\n")
-            file.writelines(
-                f"web-{n % 999},{min(a, b):.6f},{int(a < b)}\n"
-                for n, (a, b) in enumerate(zip(lasted, stop, strict=True))
+    for layout, header, rows, flags in _million_rows():
+        with command() as spareplan:
+            with (spareplan.folder / "h.csv").open("w") as file:
+                file.writelines(f"{row}\n" for row in itertools.chain([header], rows))
+            began = time.perf_counter()
+            _, status, usage = os.wait4(spareplan.start("fit", "h.csv", "--json", *flags).pid, 0)
+            assert status == 0
+            yield (
+                f"`fit` of a million rows of {layout}",
+                f"{shown(time.perf_counter() - began)}, {usage.ru_maxrss / 1024:.0f} MB",
+                "under 10 s and 1 GB",
             )
-        began = time.perf_counter()
-        _, status, usage = os.wait4(spareplan.start("fit", "h.csv", "--json").pid, 0)
-        assert status == 0
-        yield (
-            "`fit` of a million rows",
-            f"{shown(time.perf_counter() - began)}, {usage.ru_maxrss / 1024:.0f} MB",
-            "under 10 s and 1 GB",
-        )
 
 
 def refusals():

@@ -1,5 +1,6 @@
 """spareplan fit"""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,13 +16,23 @@ def _flag(metavar: str, text: str) -> Any:
     return typer.Option(metavar=f"<{metavar}>", help=text)
 
 
+def print_study(study: str, warnings: list[str]) -> None:
+    print(study, end="")
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
 @app.command()
 def fit(
     context: typer.Context,
     history: Annotated[
         str,
-        typer.Argument(metavar="HISTORY", help="CSV, TSV, JSON, JSON Lines or xlsx; - for standard input."),
+        typer.Argument(
+            metavar="HISTORY",
+            help="CSV, TSV, JSON, JSON Lines or xlsx, compressed or not; - for standard input.",
+        ),
     ],
+    layout: Annotated[str | None, _flag("lives|events|outages|samples", "What each row is.")] = None,
     duration: Annotated[str | None, _flag("COL", "Each life's length.")] = None,
     unit: Annotated[str | None, _flag("U", "The unit of bare durations, such as h or d.")] = None,
     failed: Annotated[
@@ -35,8 +46,11 @@ def fit(
     start: Annotated[str | None, _flag("COL", "Each life's start.")] = None,
     end: Annotated[str | None, _flag("COL", "Each life's end.")] = None,
     entry: Annotated[str | None, _flag("COL", "The age at which watching began.")] = None,
-    time: Annotated[str | None, _flag("COL", "In a log of events, their times.")] = None,
-    server: Annotated[str | None, _flag("COL", "In a log of events, their servers.")] = None,
+    time: Annotated[str | None, _flag("COL", "The times of events or samples.")] = None,
+    server: Annotated[
+        list[str] | None, _flag("COL", 'The servers, or "none". Repeat it for a key of several.')
+    ] = None,
+    count: Annotated[str | None, _flag("COL", 'How many lives each row stands for, or "none".')] = None,
     since: Annotated[str | None, _flag("TIME", "When observation began.")] = None,
     until: Annotated[str | None, _flag("TIME", 'When observation ended, or "last".')] = None,
     busy: Annotated[str | None, _flag("COL", "For a cluster: busy time at the row's end.")] = None,
@@ -49,6 +63,7 @@ def fit(
     encoding: Annotated[str | None, _flag("NAME", "The file's encoding, if it is guessed wrongly.")] = None,
     sheet: Annotated[str | None, _flag("NAME", "The workbook's sheet.")] = None,
     plot: Annotated[Path | None, _flag("FILE", "Draw the fits into a .png, .svg or .pdf file.")] = None,
+    study: Annotated[bool, typer.Option("--study", help="Print a whole study to start from.")] = False,
     as_json: Json = False,
 ) -> None:
     """Fit a model to a failure history, and say whether the system ages."""
@@ -65,6 +80,8 @@ def fit(
         plot.write_bytes(fit_chart(fitted, plot.suffix[1:].lower()))
     if as_json:
         print_json(fitted.document)
+    elif study:
+        print_study(fitted.document["study"], fitted.document["warnings"])
     else:
         from service.cli.terminal import print_fit
 

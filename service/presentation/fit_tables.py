@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from planner.fields.units import format_time
 from service.presentation import formatting
 from service.presentation.formatting import NONE
 from service.presentation.tables import TextTable
@@ -49,4 +50,9 @@ def skipped_rows(fit: "Fit") -> TextTable:
 
 def reading(fit: "Fit") -> list[str]:
     counts = f"{fit['rows']:,} lives: {fit['failures']:,} failures and {fit['censored']:,} censored"
-    return [f"{fit['format']}; {counts}; {fit['skipped_rows']:,} rows skipped.", *fit["reading"]]
+    repair = (
+        []
+        if fit["repair_hours"] is None
+        else [f"A failed server was back after {format_time(fit['repair_hours'])}, on average."]
+    )
+    return [f"{fit['format']}; {counts}; {fit['skipped_rows']:,} rows skipped.", *fit["reading"], *repair]

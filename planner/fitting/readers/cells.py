@@ -15,6 +15,7 @@ from planner.fitting.readers.table import HistoryTable
 from planner.fitting.readers.vocabulary import MISSING, split_unit
 from planner.numerics.arrays import Array
 
+LAYOUTS = ("lives", "events", "outages", "samples")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.])\d{3}(\1\d{3})*")
 _SPACED = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _CLOCK = re.compile(r"(?:(\d{1,6}) days?,? )?(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
@@ -28,6 +29,7 @@ class Cells:
         for flag, value, known in (
             ("dates", options.dates, ("dmy", "mdy")),
             ("decimal", options.decimal, ("comma", "point")),
+            ("layout", options.layout, LAYOUTS),
         ):
             if value not in (None, *known):
                 raise InputError(f"--{flag} {quote(value)} is not known; use {' or '.join(known)}")
@@ -41,10 +43,13 @@ class Cells:
             raise InputError(str(error)) from None
 
     def parsed(self, column: int, parse: Callable[[str], float], what: str) -> Array:
-        values = np.full(self.table.size, np.nan)
+        self.table.used.add(column)
+        values, previous, value = np.full(self.table.size, np.nan), None, math.nan
         for row, text in enumerate(self.table.columns[column]):
             try:
-                values[row] = value = parse(text)
+                # Samples of many servers share their time.
+                values[row] = value = value if text is previous else parse(text)
+                previous = text
                 if abs(value) < 1e30:
                     continue
             except InputError:
@@ -119,6 +124,10 @@ class Cells:
             _duration,
             "--unit h, --unit d or another",
         )
+
+    def numbers(self, column: int) -> Array:
+        plain = self.plain_numbers(column)
+        return self.parsed(column, lambda text: float(plain(text)), "a number")
 
     def rates(self, column: int) -> Array:
         name = self.table.names[column]

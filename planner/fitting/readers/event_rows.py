@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.errors import quote
-from planner.fitting.history import History
+from planner.fitting.history import History, most_at_once
 from planner.fitting.likelihood import Lives
 from planner.fitting.readers.cells import Cells
 from planner.fitting.readers.outcomes import event_kinds
+from planner.fitting.readers.servers import sure_servers
 from planner.fitting.readers.times import Times
 from planner.numerics.arrays import Array
 
@@ -31,35 +32,33 @@ class _Life(NamedTuple):
 
 def read_events(cells: Cells, time: int) -> History:
     table = cells.table
-    server = table.find("server", cells.options.server)
-    whose = "" if server is None else f", on the server in {quote(table.names[server])}"
-    table.notes.append(f"Each row is an event at {quote(table.names[time])}{whose}.")
+    servers = sure_servers(table, cells.options)
+    table.notes.append(f"Each row is an event at {quote(table.names[time])}{servers.in_words(table)}.")
     times = Times(cells, [time])
     (moments,) = times.columns
-    table.skip(np.isnan(moments), "it has no time")
     kinds = event_kinds(table, cells.options)
+    table.skip(np.isnan(moments), "it has no time")
     kinds = np.where((kinds == "failure") & times.in_planned_window(moments), "restart", kinds)
-    by_server: dict[str, list[int]] = {}
-    for row in np.flatnonzero(table.usable).tolist():
-        by_server.setdefault("" if server is None else table.columns[server][row], []).append(row)
-    until = times.until
-    if server is not None and "" in by_server:
-        # A row that marks the end, with no server, marks it for all.
-        for event in _in_order(by_server.pop(""), moments, kinds):
-            if event.kind != "end":
-                table.skipped[event.row] = "it names no server"
-            elif times.until is None:
-                until = event.at
+    until, unnamed = times.until, servers.unnamed(table) & table.usable
+    # A row that marks the end, with no server, marks it for all.
+    if until is None and (ends := moments[unnamed & (kinds == "end")]).size:
+        until = float(ends.max())
+    table.skip(unnamed & (kinds != "end"), "it names no server")
+    by_server: dict[int, list[int]] = {}
+    usable = np.flatnonzero(table.usable & ~unnamed)
+    for row, code in zip(usable.tolist(), servers.codes[usable].tolist(), strict=True):
+        by_server.setdefault(code, []).append(row)
+    repairs: list[float] = []
     lives = (
         life
         for rows in by_server.values()
-        for life in _lives(cells, times, _in_order(rows, moments, kinds), until)
+        for life in _lives(cells, times, _in_order(rows, moments, kinds), until, repairs)
     )
     rows, began, ended, failed = np.fromiter(lives, dtype=(float, 4)).T
-    first = -np.inf if times.since is None else times.since
-    last = np.inf if until is None else until
+    first, last = times.window[0], np.inf if until is None else until
     times.leave_out((moments < first) | (moments > last))
-    history = History(Lives(ended - began, failed > 0, np.zeros(len(rows))), rows.astype(int))
+    lives_read = Lives(ended - began, failed > 0, np.zeros(len(rows)))
+    history = History(lives_read, rows.astype(int), None, np.array(repairs), most_at_once(began, ended))
     return history.between(first - began, last - began)
 
 
@@ -80,11 +79,16 @@ def _without_signs_of_life(events: list[_Event]) -> list[_Event]:
     ]
 
 
-def _lives(cells: Cells, times: Times, events: list[_Event], until: float | None) -> Iterator[_Life]:
-    """A failure or a restart also begins the next life, unless a start follows to say when that began."""
+def _lives(
+    cells: Cells, times: Times, events: list[_Event], until: float | None, repairs: list[float]
+) -> Iterator[_Life]:
+    """A failure or a restart also begins the next life, unless a start follows to say when that began.
+
+    The time from each failure to such a start is added to `repairs`.
+    """
     table, events = cells.table, _without_signs_of_life(events)
     began = None if events[0].kind == "start" else times.since
-    started = False
+    started, failed_at = False, None
     for row, at, kind in events:
         if until is not None and at > until:
             break
@@ -99,6 +103,9 @@ def _lives(cells: Cells, times: Times, events: list[_Event], until: float | None
             table.skipped[row] = "the life that it ends has no known start (see --since)"
         elif kind == "failure":
             table.skipped[row] = "its duration is zero"
+        if kind == "start" and failed_at is not None and watched:
+            repairs.append(at - failed_at)
+        failed_at = at if kind == "failure" else None if kind == "start" else failed_at
         began, started = None if kind in ("stop", "end") else at, kind == "start"
     if began is not None:
         if until is None:

@@ -15,7 +15,8 @@ from typing import Any
 from planner import limits
 from planner.errors import InputError, Problem, quote, suggest
 from planner.fitting.options import FitOptions
-from planner.fitting.readers import monitoring
+from planner.fitting.readers import monitoring, prometheus
+from planner.fitting.readers.packed import refuse_printed_text, unpacked
 from planner.fitting.readers.table import HistoryTable
 from planner.fitting.readers.vocabulary import is_usual, key
 from planner.text import check_size, decode
@@ -64,11 +65,13 @@ def _text(cell: Any) -> str:
 
 def read_table(data: bytes, source: str, options: FitOptions) -> HistoryTable:
     check_size(data, limits.HISTORY_BYTES, source)
+    data = unpacked(data, source)
     if data.startswith(b"PK\x03\x04"):
         return _workbook(data, HistoryTable(source, "xlsx"), options)
     if data.count(b"\n") > limits.HISTORY_ROWS + HEADER_WITHIN:
         raise HistoryTable(source, "").error(_TOO_LONG)
     text, guess = decode(data, source, options.encoding)
+    refuse_printed_text(text, source)
     start = text[:1000].lstrip()[:1]
     table = (
         _json(text, HistoryTable(source, "JSON"))
@@ -194,12 +197,21 @@ def _json(text: str, table: HistoryTable) -> HistoryTable:
             Problem(source=table.source, line=line + getattr(error, "lineno", 1), message=message)
         ) from None
     try:
-        if known := monitoring.lives_in(document):
-            table.format, document = known
+        series = prometheus.series_in(document)
+        known = (
+            prometheus.history_in(series)
+            if series
+            else monitoring.boots_in(document) or monitoring.pods_in(document)
+        )
+    except monitoring.UnusableError as error:
+        raise table.error(str(error)) from None
     except (LookupError, TypeError, ValueError, AttributeError):
         raise table.error(
-            "is not a whole Prometheus range query or journalctl boot list; export it again"
+            "is not a whole Prometheus range query, boot list or pod list; export it again"
         ) from None
+    if known:
+        table.format, document, table.layout = known.format, known.records, known.layout
+        table.notes, table.warnings = list(known.notes), list(known.warnings)
     if isinstance(document, dict):
         lists = [value for value in document.values() if isinstance(value, list)]
         if (

@@ -1,59 +1,84 @@
-"""Lives as monitoring tools record them. Neither says why a life ended."""
+"""What monitoring tools print as JSON, as records."""
 
-from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
-# A process's start time wobbles a little from scrape to scrape.
+#: A process's start time wobbles a little from scrape to scrape.
 JITTER_SECONDS = 2.0
+#: Samples that are more steps apart have a gap between them.
+GAP_STEPS = 1.5
 #: The column that marks lives which had not ended when the record did.
 ONGOING = "ongoing"
 
 
-def lives_in(document: Any) -> tuple[str, list[dict[str, Any]]] | None:
-    """The format's name and a record for each life, if the document is of a known tool."""
-    if (
-        isinstance(document, dict)
-        and isinstance(document.get("data"), dict)
-        and "resultType" in document["data"]
-    ):
-        return "Prometheus range query", [
-            life for series in document["data"]["result"] for life in _series(series)
-        ]
-    if (
+class Records(NamedTuple):
+    format: str
+    records: list[dict[str, Any]]
+    layout: str = "lives"
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+class UnusableError(Exception):
+    """A known tool's output that will not do. The text says why, and what would."""
+
+
+def boots_in(document: Any) -> Records | None:
+    if not (
         isinstance(document, list)
         and document
         and isinstance(document[0], dict)
         and "first_entry" in document[0]
     ):
-        boots = sorted(document, key=lambda boot: boot["first_entry"])
-        return "journalctl boot list", [
-            {
-                "boot_id": boot.get("boot_id"),
-                "start": boot["first_entry"] / 1e6,
-                "end": boot["last_entry"] / 1e6,
-                ONGOING: boot is boots[-1],
-            }
-            for boot in boots
-        ]
-    return None
+        return None
+    boots = sorted(document, key=lambda boot: boot["first_entry"])
+    lives = [
+        {
+            "boot_id": boot.get("boot_id"),
+            "start": boot["first_entry"] / 1e6,
+            "end": boot["last_entry"] / 1e6,
+            ONGOING: boot is boots[-1],
+        }
+        for boot in boots
+    ]
+    return Records("journalctl boot list", lives)
 
 
-def _series(series: dict[str, Any]) -> list[dict[str, Any]]:
-    samples = [(float(at), float(start)) for at, start in series["values"] if start != "NaN"]
-    step = min((later[0] - earlier[0] for earlier, later in pairwise(samples)), default=0.0)
-    lives: list[dict[str, Any]] = []
-    for at, start in samples:
-        if lives and abs(start - lives[-1]["start"]) <= JITTER_SECONDS:
-            lives[-1]["end"] = at
-            continue
-        if lives:
-            lives[-1][ONGOING] = False
-            # Unless the samples show a gap, the old process is taken to have run until the new one began.
-            if start - lives[-1]["end"] <= 1.5 * step:
-                lives[-1]["end"] = start
-        # The first process is known only because it lasted until the first sample.
-        watched_from = 0.0 if lives else max(at - start, 0.0)
-        lives.append(
-            {**series["metric"], "start": start, "end": at, "entry_seconds": watched_from, ONGOING: True}
+def pods_in(document: Any) -> Records | None:
+    """From `kubectl get pods -o json`: each container's present life, and the one before it."""
+    if not isinstance(document, dict) or document.get("kind") not in ("List", "PodList", "Pod"):
+        return None
+    pods = [document] if document["kind"] == "Pod" else document["items"]
+    if other := next((pod["kind"] for pod in pods if pod.get("kind", "Pod") != "Pod"), None):
+        raise UnusableError(
+            f"lists a Kubernetes {str(other)[:40]}; give the output of kubectl get pods -o json"
         )
-    return lives
+    lives, unseen = [], 0
+    for pod in pods:
+        names = {"pod": pod["metadata"]["name"], "namespace": pod["metadata"].get("namespace")}
+        for container in pod.get("status", {}).get("containerStatuses", ()):
+            states = container.get("lastState", {}), container.get("state", {})
+            ended = [state["terminated"] for state in states if state.get("terminated", {}).get("startedAt")]
+            running = [states[1]["running"]] if "running" in states[1] else []
+            found = {life["startedAt"]: _life(life) for life in (*ended, *running)}
+            lives += [{**names, "container": container["name"], **life} for life in found.values()]
+            unseen += max(container.get("restartCount", 0) + 1 - len(found) - ("waiting" in states[1]), 0)
+    if not lives:
+        raise UnusableError("lists no container that has started; choose pods that run")
+    warnings = [
+        f"Kubernetes keeps only a container's last ended life, so {unseen:,} earlier ones are missing, and lives seem "
+        "longer than they are. Prometheus has them all."
+    ] * bool(unseen)
+    if len({life["container"] for life in lives}) > 1:
+        warnings.append("The pods have containers of several names; keep one with --where container=NAME.")
+    note = "A container failed if it was killed for its memory, or exited with a status other than 0."
+    return Records("kubectl pod list", lives, notes=(note,), warnings=tuple(warnings))
+
+
+def _life(state: dict[str, Any]) -> dict[str, Any]:
+    failed = state.get("reason") == "OOMKilled" or bool(state.get("exitCode"))
+    return {
+        "start": state["startedAt"],
+        "end": state.get("finishedAt"),
+        "failed": failed,
+        "reason": state.get("reason"),
+    }

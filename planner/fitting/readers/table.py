@@ -1,6 +1,6 @@
 """A history as columns of text, with the rows that are not to be used and why."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from planner.errors import InputError, Problem, quote, suggest
 from planner.fitting.readers.vocabulary import COLUMNS, folded, key, split_unit
-from planner.numerics.arrays import Array, Mask
+from planner.numerics.arrays import Array, Indices, Mask
 
 
 @dataclass
@@ -21,6 +21,11 @@ class HistoryTable:
     #: Row -> what is wrong with it.
     skipped: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    #: Set where the file's format, or the reader, has settled it.
+    layout: str | None = None
+    #: The columns whose cells have been read.
+    used: set[int] = field(default_factory=set)
 
     @property
     def size(self) -> int:
@@ -51,6 +56,34 @@ class HistoryTable:
         found = [n for n, stem in enumerate(stems) if stem == usual]
         return self._only(found, role) if found else None
 
+    def stem(self, column: int) -> str:
+        return split_unit(self.names[column])[0]
+
+    def having(self, role: str) -> list[int]:
+        """Every column with a usual name for the role, the most usual first."""
+        found = [column for column in range(len(self.names)) if self.stem(column) in COLUMNS[role]]
+        return sorted(found, key=lambda column: COLUMNS[role].index(self.stem(column)))
+
+    def part(self, rows: Indices) -> "HistoryTable":
+        """A copy with some of the rows, which can be read without leaving a trace here."""
+        chosen = rows.tolist()
+        columns = [[column[row] for row in chosen] for column in self.columns]
+        return HistoryTable(
+            self.source, self.format, self.names, columns, [self.lines[row] for row in chosen]
+        )
+
+    def codes(self, columns: Sequence[int]) -> Indices:
+        """A number for each row, the same where these columns are."""
+        cells = (
+            self.columns[columns[0]]
+            if len(columns) == 1
+            else zip(*(self.columns[each] for each in columns), strict=True)
+        )
+        known: dict[object, int] = {}
+        return np.array(
+            [known.setdefault(cell, len(known)) for cell in cells] if columns else [0] * self.size
+        )
+
     def named(self, name: str) -> int:
         found = [n for n, each in enumerate(self.names) if each == name]
         found = found or [n for n, each in enumerate(self.names) if key(each) == key(name) != ""]
@@ -69,6 +102,7 @@ class HistoryTable:
 
     def mapped(self, column: int, meaning: Callable[[str], object]) -> Array:
         """The meaning of every cell, worked out once for each distinct text."""
+        self.used.add(column)
         known = {text: meaning(text) for text in dict.fromkeys(self.columns[column])}
         return np.array([known[text] for text in self.columns[column]])
 

@@ -1,6 +1,7 @@
 """Columns of text as moments, in hours since the epoch, and the flags that speak of moments."""
 
 import re
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, datetime
@@ -20,6 +21,26 @@ _COMPACT_DATE = re.compile(r"((?:19|20)\d{6})(\d{4}|\d{6})?")
 #: In seconds, the years from 1973 to 5138.
 _EPOCHS = (1e8, 1e11)
 _LONGEST_COUNT_HOURS = 200 * 8760
+_YEAR_2000, _FAR_AHEAD_SECONDS = 946_684_800, 10 * 8760 * 3600
+
+
+def _is_compact_date(text: str) -> bool:
+    try:
+        return bool((found := _COMPACT_DATE.fullmatch(text)) and date.fromisoformat(found[1]))
+    except ValueError:
+        return False
+
+
+def _has_unlikely_epochs(texts: list[str]) -> bool:
+    """Whether some numbers among them, if taken as Unix time, would lie before 2000 or far in the future."""
+    numbers = [text for text in texts if text[4:5] != "-" and _NUMBER.fullmatch(text)]
+    if all(_is_compact_date(text) for text in numbers):
+        return False
+    values = np.array(numbers, dtype=float)
+    seconds = values / 1e3 ** np.clip(
+        np.floor(np.log10(np.clip(values, _EPOCHS[0], 1e30) / _EPOCHS[0]) / 3), 0, 3
+    )
+    return bool(((seconds < _YEAR_2000) | (seconds > time.time() + _FAR_AHEAD_SECONDS)).any())
 
 
 class Times:
@@ -33,15 +54,22 @@ class Times:
         self._noted_zone = False
         units = [cells.unit or split_unit(self._table.names[column])[1] for column in columns]
         #: Whether numbers count from some origin. Late in such a column they can be as large as an epoch.
-        self._counted = any(units) and any(
-            _NUMBER.fullmatch(text) and float(text) < _EPOCHS[0] for text in texts
-        )
+        self._counted = any(units) and _has_unlikely_epochs(texts)
         self.columns = [self._column(column, unit) for column, unit in zip(columns, units, strict=True)]
+        if not any(units) and _has_unlikely_epochs(texts):
+            self._table.warnings.append(
+                "Its times were read as Unix time, though some then lie before 2000 or far in the future. "
+                "If they count from the start of a trace, add --unit."
+            )
         self.since = self._flag("since", options.since, units[0])
         if options.until == "last":
             self.until: float | None = float(np.fmax.reduce(np.concatenate(self.columns)))
         else:
             self.until = self._flag("until", options.until, units[-1])
+
+    @property
+    def window(self) -> tuple[float, float]:
+        return -np.inf if self.since is None else self.since, np.inf if self.until is None else self.until
 
     def no_end(self, row: int) -> InputError:
         return self._table.error(
@@ -80,8 +108,15 @@ class Times:
     def _flag(self, name: str, text: str | None, unit: float | None) -> float | None:
         if not text:
             return None
+        is_number = bool(_NUMBER.fullmatch(text.strip()))
+        if self._counted and not is_number:
+            raise InputError(
+                f"--{name} {quote(text)} is no number, but the file's times count from an origin; give one"
+            )
         with suppress(ValueError, OverflowError):
-            if np.isfinite(moment := self._moment(text.strip(), unit)):
+            # Beside dates, a small number would be a time in 1970.
+            is_small = is_number and float(text) < _EPOCHS[0] and not _COMPACT_DATE.fullmatch(text.strip())
+            if (self._counted or not is_small) and np.isfinite(moment := self._moment(text.strip(), unit)):
                 return moment
         raise InputError(f'--{name} {quote(text)} is not a time; write one like "2026-06-30 00:00"')
 

@@ -1,0 +1,156 @@
+"""The answer to a Prometheus range query: its series, and the lives in a series of start times or uptimes."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from planner.errors import quote
+from planner.fitting.readers.monitoring import GAP_STEPS, JITTER_SECONDS, ONGOING, Records, UnusableError
+from planner.numerics.arrays import Array
+
+FORMAT = "Prometheus range query"
+_START_TIME = re.compile(r"start_?time|boot_?time|started|_created$|_start$", re.IGNORECASE)
+#: Before this, in Unix time, nothing that Prometheus watches was started.
+_EARLIEST_START = 1e8
+
+
+class Series(NamedTuple):
+    labels: dict[str, str]
+    #: In Unix time.
+    times: Array
+    values: Array
+
+    @property
+    def name(self) -> str:
+        return str(self.labels.get("__name__", ""))
+
+    @property
+    def server(self) -> str:
+        return (
+            ",".join(f"{label}={value}" for label, value in self.labels.items() if label != "__name__")
+            or "all"
+        )
+
+
+def series_in(document: Any) -> list[Series] | None:
+    """None if the document is not from Prometheus."""
+    if not isinstance(document, dict):
+        return None
+    if document.get("status") == "error" and "error" in document:
+        raise UnusableError(
+            f"is an error from Prometheus: {str(document['error'])[:500]!r}; correct the query"
+        )
+    if not (isinstance(document.get("data"), dict) and "resultType" in document["data"]):
+        return None
+    if document["data"]["resultType"] != "matrix":
+        raise UnusableError(
+            "is the answer to an instant query, which has one value for each series; ask /api/v1/query_range, with a "
+            "start, an end and a step"
+        )
+    found = []
+    for series in document["data"]["result"]:
+        samples = np.array(series["values"], dtype=float).reshape(-1, 2)
+        samples = samples[np.isfinite(samples).all(axis=1)]
+        if len(samples):
+            found.append(Series(dict(series["metric"]), *samples[samples[:, 0].argsort(kind="stable")].T))
+    if not found:
+        raise UnusableError(
+            "is an empty answer from Prometheus; check the query's names, and its start and end"
+        )
+    return found
+
+
+def step_of(series: list[Series]) -> float:
+    gaps = np.concatenate([np.diff(each.times) for each in series])
+    return float(gaps[gaps > 0].min()) if (gaps > 0).any() else 0.0
+
+
+def history_in(series: list[Series]) -> Records:
+    names = {each.name for each in series}
+    if all(_START_TIME.search(name) for name in names) or (names == {""} and _hold_start_times(series)):
+        return _lives(series)
+    column = "up" if names <= {"up", "probe_success"} else "uptime"
+    if column == "up" or all("uptime" in name for name in names) or (names == {""} and _hold_uptimes(series)):
+        records = [
+            {
+                "time": at,
+                "server": server,
+                **each.labels,
+                column: value if column == "up" else f"{value} {unit}",
+            }
+            for each in series
+            for server, unit in [(each.server, "ms" if each.name.endswith(("_ms", "_milliseconds")) else "s")]
+            for at, value in zip(each.times.tolist(), each.values.tolist(), strict=True)
+        ]
+        return Records(FORMAT, records, "samples")
+    name = next((name for name in sorted(names) if name and not _START_TIME.search(name)), None)
+    raise UnusableError(
+        f"holds {quote(name) if name else 'values that have no name'}, which is no start time or uptime; "
+        "query one like process_start_time_seconds or container_start_time_seconds"
+    )
+
+
+def _hold_start_times(series: list[Series]) -> bool:
+    """They are in the past, and a new one lies after the sample before it."""
+    step = step_of(series)
+    for _, times, values in series:
+        changes = np.abs(np.diff(values)) > JITTER_SECONDS
+        is_stale = values[1:][changes] < times[:-1][changes] - max(GAP_STEPS * step, 600)
+        if (
+            values.min() < _EARLIEST_START
+            or (values > times + 600).any()
+            or is_stale.sum() > changes.sum() / 2
+        ):
+            return False
+    return True
+
+
+def _hold_uptimes(series: list[Series]) -> bool:
+    drift = np.concatenate([np.abs(np.diff(values) / np.diff(times) - 1) for _, times, values in series])
+    return len(drift) > 0 and bool(np.median(drift) < 0.1)
+
+
+def _lives(series: list[Series]) -> Records:
+    """In Kubernetes each restart is a new series, so one that stops early has ended its life."""
+    step, end = step_of(series), max(each.times[-1] for each in series)
+    lives: list[dict[str, Any]] = []
+    #: By its start time: the last life of each series that has stopped.
+    stopped: dict[int, list[dict[str, Any]]] = {}
+    for each in sorted(series, key=lambda each: each.times[0]):
+        own = _of_one_series(each, step)
+        # A process goes on in a new series when one of its labels changes.
+        alike = stopped.get(round(own[0]["start"]), [])
+        before = next((life for life in alike if 0 < each.times[0] - life["end"] <= GAP_STEPS * step), None)
+        lives += own[1:] if before else own
+        if before:
+            before.update({"end": own[0]["end"], ONGOING: own[0][ONGOING]})
+            alike.remove(before)
+            own[0] = before
+        if each.times[-1] < end - GAP_STEPS * step:
+            own[-1][ONGOING] = None
+            stopped.setdefault(round(own[-1]["start"]), []).append(own[-1])
+    early = [life for life in lives if life[ONGOING] is None]
+    for life in early:
+        life.update(end=life["end"] + step / 2, **{ONGOING: False})
+    note = f"{len(early):,} series stop before the query's end, and each has ended its life there."
+    return Records(FORMAT, lives, notes=(note,) if early else ())
+
+
+def _of_one_series(series: Series, step: float) -> list[dict[str, Any]]:
+    times, starts = series.times, series.values / (1000 if series.values.min() > 1e11 else 1)
+    firsts = np.flatnonzero(np.abs(np.diff(starts, prepend=-np.inf)) > JITTER_SECONDS)
+    began, ended = starts[firsts], times[np.append(firsts[1:], len(times)) - 1]
+    # Unless the samples show a gap, the old process is taken to have run until the new one began.
+    ended[:-1] = np.where(began[1:] - ended[:-1] <= GAP_STEPS * step, began[1:], ended[:-1])
+    return [
+        # The first process is known only because it lasted until the first sample.
+        {
+            **series.labels,
+            "start": start,
+            "end": end,
+            "entry_seconds": 0.0 if number else max(float(times[0]) - start, 0.0),
+            ONGOING: number == len(firsts) - 1,
+        }
+        for number, (start, end) in enumerate(zip(began.tolist(), ended.tolist(), strict=True))
+    ]

@@ -1,0 +1,54 @@
+"""A whole study to start from, around a fitted unit."""
+
+import math
+
+from planner import limits
+from planner.fields.units import format_time
+
+ASSUMED_SERVERS, ASSUMED_REPAIR = 3, "5 min"
+#: The recycling ages to try, as shares of the median life.
+RECYCLING_SHARES = (0.1, 0.2, 0.35, 0.5, 0.7)
+#: A horizon of more lives than this shows nothing new.
+MAX_LIVES = 100
+
+
+def _rounded(hours: float) -> str:
+    amount, unit = format_time(hours).split()
+    return f"{float(f'{float(amount):.2g}'):g} {unit}"
+
+
+def starter_study(
+    unit: dict[str, str], median: float, servers: int | None, repair_hours: float | None
+) -> str:
+    """As YAML. `unit` has the block's fields, and `median` is its median life."""
+    count = min(servers or ASSUMED_SERVERS, limits.STATES // 2)
+    need = max(count - max(count // 10, 1), 1)
+    step = math.ceil((2 * (count - need) + 2) / 8)
+    most = need + step * math.ceil((2 * (count - need) + 2) / step)
+    replicas = f"{{from: {need}, to: {most}{f', step: {step}' if step > 1 else ''}}}"
+    horizon = "1 year" if median * MAX_LIVES >= 8760 else "30 d" if median * MAX_LIVES >= 24 else "1 d"
+    ages = ", ".join(["null", *(_rounded(min(share * median, 1e20)) for share in RECYCLING_SHARES)])
+    seen = f"{servers:,} ran at once" if servers else f"ASSUMED: about {ASSUMED_SERVERS} run now"
+    repair = f"{ASSUMED_REPAIR}  # ASSUMED: from a crash until a fresh one serves"
+    if repair_hours is not None:
+        repair = f"{format_time(repair_hours)}  # the mean that was observed"
+    fields = "".join(f"      {name}: {value}\n" for name, value in unit.items())
+    return f"""\
+# How many replicas, and at what age should each be recycled? Put your own figures where it says ASSUMED.
+horizon: {horizon}  # ASSUMED
+tiers:
+  app:
+    model: replicas
+    replicas: {replicas}  # left open; {seen}
+    need: {need}  # ASSUMED: how many must work
+    unit:  # as fitted
+{fields}      cost: 50/month  # ASSUMED
+    repair_time: {repair}
+    repair_cost: 20  # ASSUMED: what one crash costs, even with no outage
+    recycle:
+      after: {{choose: [{ages}]}}  # left open; null is never
+      jitter: 20%  # ASSUMED
+      cost: 1  # ASSUMED
+outage_cost: 1000  # ASSUMED
+goal: {{minimize: total_cost}}
+"""
