@@ -6,6 +6,7 @@ import random
 
 import pytest
 
+from planner import InputError
 from planner.modelling import Failover, Recycle, Replicas
 from planner.models.registry import MODELS
 from planner.study.study import Tier
@@ -56,7 +57,7 @@ def test_a_restart_at_the_very_end_changes_little_but_its_own_cost(seed):
     study = random_studies.study(seed) | {"rejuvenation": {"policy": "interval"}}
     tier = study["tiers"]["a"]
     age = float(tier.get("age", "0 h").removesuffix(" h"))
-    tier |= {"rejuvenate": True, "restart_every": "10 years"}
+    tier |= {"rejuvenate": True, "restart_every": "10 years", "deploys": []}
     without = metrics(study)
     tier["restart_every"] = f"{age + HORIZON - 1e-6} h"
     found = metrics(study)
@@ -96,7 +97,11 @@ def test_a_count_equals_as_many_named_parts(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_order_and_names_of_tiers_change_nothing(seed):
     study = random_studies.study(seed)
-    study["tiers"]["d"] = random_studies.tier(random.Random(f"d{seed}"), "weibull")
+    study["tiers"]["d"] = random_studies.tier(random.Random(f"d{seed}"), "weibull") | {
+        "deploys": [],
+        "restart_cost": 9,
+        "restore_time": "1 h",
+    }
     names = dict(zip(study["tiers"], ["staging", "Zoo", "units", "0"], strict=False))
     turned = metrics(
         study | {"tiers": {names[name]: tier for name, tier in reversed(study["tiers"].items())}}
@@ -125,7 +130,10 @@ def test_every_price_and_downtime_shows_in_a_metric_or_is_warned_of(seed):
     given = [(node, key) for node in mappings(study) for key in PRICES_AND_TIMES if node.get(key)]
     for node, key in given:
         value, node[key] = node[key], 0
-        shows = metrics(study) != found
+        try:
+            shows = metrics(study) != found
+        except InputError as error:
+            shows = key in str(error)
         node[key] = value
         owner = next((name for name, tier in study["tiers"].items() if tier is node), None)
         # What could happen but does not has no cost.

@@ -217,5 +217,5 @@ def test_what_costs_too_much_to_build_is_not_simulated(monkeypatch, policy, rare
     study["tiers"]["y"] = spares(exponential(1e4, cost=1), {"from": 0, "to": 1}, rejuvenate=False)
     result = solved(study)
     assert (result["best"]["variables"]["x.servers"], result["search"]["tier_options"]) == (3, 42)
-    assert 3 <= len(calls) <= 8
+    assert max(process.standbys for process, *_ in calls) < 8
     assert {inputs[-1] for inputs in calls} == {rarest}
