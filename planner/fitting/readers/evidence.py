@@ -68,6 +68,12 @@ class Evidence:
         )
         return bool(in_step.mean() > 0.5 or coarse)
 
+    def share_with_one_start(self, time: int, ages: Array) -> float:
+        """Of rows at even intervals: how many began, by their age, within a minute of another row."""
+        rows = self.timeline(time)
+        starts = np.sort(rows.hours - ages[rows.rows])
+        return float((np.diff(starts) < 1 / 60).mean()) if self.is_regular(time) else 0.0
+
     def share_covered(self, time: int, lengths: Array) -> float | None:
         """The usual length of a row, as a share of the usual time to its server's next. None if that is not seen."""
         rows = self.timeline(time)

@@ -33,7 +33,10 @@ def _fill(table: HistoryTable, names: Sequence[Any], rows: Iterable[Row]) -> His
         table.names.pop()
     width, rows = len(table.names), iter(rows)
     table.columns = [[] for _ in table.names]
-    while chunk := list(islice(rows, 20_000)):
+    # Repeated values share one string.
+    seen: list[dict[str, str]] = [{} for _ in table.names]
+    # Larger chunks would live long enough to set off full garbage collections.
+    while chunk := list(islice(rows, 250)):
         kept = []
         for line, cells in chunk:
             if not any(cells) and all(cell in (None, "") for cell in cells):
@@ -46,8 +49,9 @@ def _fill(table: HistoryTable, names: Sequence[Any], rows: Iterable[Row]) -> His
             kept.append(cells)
         if len(table.lines) > limits.HISTORY_ROWS or len(table.lines) * width > limits.HISTORY_CELLS:
             raise table.error(_TOO_LONG)
-        for column, cells in zip(table.columns, zip(*kept, strict=True), strict=False):
-            shared: dict[Any, str] = {}  # repeated values share one string
+        for column, shared, cells in zip(table.columns, seen, zip(*kept, strict=True), strict=False):
+            if len(shared) > 20_000:
+                shared.clear()
             column += [
                 shared.setdefault(text := cell.strip() if type(cell) is str else _text(cell), text)
                 for cell in cells

@@ -1,5 +1,6 @@
 """What a table's rows are: lives, events, outages or samples. This is the one place that decides."""
 
+import re
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +31,7 @@ from planner.fitting.readers.wide import stacked
 
 #: Rows that cover less of their servers' time may be outages.
 SPARSE = 0.5
+_LENGTH = re.compile(r"-?(\d+)(?:[,. ]\d{3})*(?:[.,]\d*)?(?:e[-+]?\d+)? ?[a-z]*", re.IGNORECASE)
 _LIFE_FLAGS = ("entry", "busy", "busy_start", "rate", "count")
 _EACH_ROW = {
     "lives": "a life",
@@ -135,6 +137,10 @@ class _Reading:
     def layout(self) -> str:
         if self.gauge:
             return "samples"
+        if self._may_be_mixed_gauges():
+            raise self._ask(
+                "lives", "samples", "its rows come at even intervals, and many began at the same time"
+            )
         has_own_times = self.time is not None and (
             self.options.time or (self.span is None and self.duration is None)
         )
@@ -155,6 +161,14 @@ class _Reading:
         ):
             return None, self.start
         return None
+
+    def _may_be_mixed_gauges(self) -> bool:
+        """The uptimes of several servers, where no known column tells them apart."""
+        if self.time is None or self.duration in (None, self.time) or self.table.having("outcome"):
+            return False
+        return (
+            self.evidence.share_with_one_start(self.time, self.evidence.durations(self.duration or 0)) > 0.8
+        )
 
     def _of_single_times(self, time: int) -> str:
         said, evidence, table = set(map(key, self.said)), self.evidence, self.table
@@ -391,9 +405,7 @@ def apply_where(table: HistoryTable, options: FitOptions) -> None:
 
 
 def _holds_lengths(table: HistoryTable, column: int) -> bool:
-    """Whether its first cells are numbers too short to be dates or epochs."""
-    return all(
-        cell.replace(",", "").replace(".", "").isdecimal() and len(cell.partition(".")[0]) < 8
-        for cell in table.columns[column][:20]
-        if cell
-    )
+    """Whether its first cells are mostly numbers, and all those too short to be dates or epochs."""
+    cells = [cell for cell in table.columns[column][:20] if cell]
+    numbers = [found for cell in cells if (found := _LENGTH.fullmatch(cell))]
+    return 2 * len(numbers) > len(cells) and all(len(found[1]) < 8 for found in numbers)

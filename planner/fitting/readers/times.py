@@ -17,6 +17,7 @@ from planner.numerics.arrays import Array, Mask
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e\+?\d+)?", re.IGNORECASE)
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)(.*)")
+_ISO_IN_UTC = re.compile(r"(?a)(?:[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?(?:Z|\+00:00)?)?")
 _COMPACT_DATE = re.compile(r"((?:19|20)\d{6})(\d{4}|\d{6})?")
 #: In seconds, the years from 1973 to 5138.
 _EPOCHS = (1e8, 1e11)
@@ -98,12 +99,33 @@ class Times:
         return inside
 
     def _column(self, column: int, unit: float | None) -> Array:
+        if (moments := self._in_utc(column)) is not None:
+            return moments
         holds_dates = any(
             ":" in text or "-" in text[1:] or _NUMERIC_DATE.match(text)
             for text in self._table.columns[column][:50]
         )
         plain = str if holds_dates else self._cells.plain_numbers(column)
         return self._cells.parsed(column, lambda text: self._moment(plain(text), unit), "a time")
+
+    def _in_utc(self, column: int) -> Array | None:
+        """All at once, if the column has nothing but ISO times in UTC, as most large files do."""
+        texts = self._table.columns[column]
+        if not all(map(_ISO_IN_UTC.fullmatch, texts)):
+            return None
+        bare = [text.removesuffix("Z").removesuffix("+00:00") for text in texts]
+        has_no_offset = any(text and text == own for text, own in zip(texts, bare, strict=True))
+        try:
+            moments = np.array(bare, dtype="datetime64[us]")
+        except ValueError:
+            return None
+        if has_no_offset:
+            if self._cells.zone.key != "UTC":
+                return None
+            self._note_the_zone()
+        self._table.used.add(column)
+        hours: Array = (moments - np.datetime64(0, "us")) / np.timedelta64(1, "s") / 3600
+        return hours
 
     def _flag(self, name: str, text: str | None, unit: float | None) -> float | None:
         if not text:
@@ -157,12 +179,15 @@ class Times:
     def _hours(self, moment: datetime) -> float:
         if moment.tzinfo is None:
             moment = moment.replace(tzinfo=self._cells.zone)
-            if not self._noted_zone:
-                self._noted_zone = True
-                self._table.notes.append(
-                    f"Times with no offset were taken as {self._cells.zone.key}; --timezone changes that."
-                )
+            self._note_the_zone()
         return moment.timestamp() / 3600
+
+    def _note_the_zone(self) -> None:
+        if not self._noted_zone:
+            self._noted_zone = True
+            self._table.notes.append(
+                f"Times with no offset were taken as {self._cells.zone.key}; --timezone changes that."
+            )
 
     def _date_and_time(self, text: str) -> datetime:
         if match := _NUMERIC_DATE.match(text):

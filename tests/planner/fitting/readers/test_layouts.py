@@ -195,6 +195,17 @@ def test_two_plausible_readings_are_asked_about(text, options, flags, remedy, fa
     assert fit(text, **options | remedy)["failures"] == failures
 
 
+def test_the_uptimes_of_servers_that_are_not_told_apart():
+    text = Fleet(0, 3, 400).files()["uptimes"][0].replace("host", "box")
+    with pytest.raises(InputError, match="--layout lives or --layout samples"):
+        fit(text, failed="all")
+    assert fit(text, failed="all", server="box")["layout"] == "samples"
+
+
+def test_lengths_under_the_name_time_may_have_flaws():
+    assert fit("time,status\n5 h,F\nn/a,F\n1.2e1 h,F\n30 h,S\n")["rows"] == 3
+
+
 def test_an_id_beside_lengths_is_no_server():
     lengths = [(262, 1), (1953, 0), (184, 1), (753, 1)]
     numbered = table("id,time,failed", ((number, *row) for number, row in enumerate(lengths)))
