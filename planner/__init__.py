@@ -8,6 +8,7 @@ from planner.version import __version__
 
 if TYPE_CHECKING:
     from planner.fitting.fit import fit_history
+    from planner.fitting.trend.document import fit_trend
     from planner.loading.validation import load_study
     from planner.models.registry import register_model
     from planner.result import Result
@@ -20,6 +21,7 @@ __all__ = [
     "Study",
     "__version__",
     "fit_history",
+    "fit_trend",
     "load_study",
     "register_model",
     "solve",
@@ -28,6 +30,7 @@ __all__ = [
 # Imported on first use, so that a command which needs no numerics starts quickly.
 _HOMES = {
     "fit_history": "fitting.fit",
+    "fit_trend": "fitting.trend.document",
     "Result": "result",
     "Study": "study.study",
     "load_study": "loading.validation",

@@ -41,6 +41,7 @@ from planner.models.cluster.block import Cluster
 from planner.models.distributions.exponential import Exponential
 from planner.models.distributions.fixed import Fixed
 from planner.models.distributions.gamma import Gamma
+from planner.models.distributions.leak import Leak
 from planner.models.distributions.lognormal import Lognormal
 from planner.models.distributions.weibull import Weibull
 from planner.models.interfaces import Memoryless, Redundant, SelfRepairing, SelfRestarting, SolvableByCounts
@@ -85,6 +86,7 @@ __all__ = [
     "Hosts",
     "Hours",
     "Label",
+    "Leak",
     "Lifetime",
     "Lognormal",
     "Markov",

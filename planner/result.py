@@ -118,7 +118,7 @@ class Result(TypedDict):
     best_so_far: Design | None
     pareto: list[Design]
     search: SearchSummary
-    #: "hours" or "per_hour", for each variable that has a unit.
+    #: "hours", "per_hour", "bytes" or "bytes_per_hour", for each variable that has a unit.
     variable_units: dict[str, str]
     policy: str | None
     threshold: float | None

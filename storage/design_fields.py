@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, FromClause
 from sqlalchemy.exc import ArgumentError
 
 from planner.errors import InputError, quote, suggest
-from planner.fields import units
+from planner.fields import sizes, units
 from planner.study.goal import parse_value
 from storage.layout import Layout
 from storage.tables import designs, metrics
@@ -31,6 +31,8 @@ _PARSERS: dict[str, Callable[[str], float]] = {
     "number": units.parse_number,
     "hours": units.parse_time,
     "per_hour": units.parse_rate,
+    "bytes": sizes.parse_size,
+    "bytes_per_hour": sizes.parse_growth,
 }
 
 

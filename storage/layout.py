@@ -15,7 +15,7 @@ _COUNTS = ("restarts", "units", "rejuvenations", "deploys")
 
 @dataclass(frozen=True)
 class Layout:
-    #: Name -> "number", "text", "hours" or "per_hour".
+    #: Name -> "number", "text", or a unit such as "hours".
     variables: dict[str, str]
     #: For the system ("") and each tier ("app."): its metrics that have no column of their own.
     scopes: dict[str, list[str]]

@@ -1,4 +1,4 @@
-"""Real PostgreSQL, Redis-protocol and spareplan servers on loopback, started by the tests."""
+"""Real PostgreSQL, Redis-protocol, Prometheus and spareplan servers on loopback, started by the tests."""
 
 import json
 import os
@@ -8,6 +8,7 @@ import socket
 import subprocess
 import tempfile
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
@@ -72,6 +73,39 @@ class Redis:
     def close(self):
         self._process.kill()
         self._process.communicate()
+
+
+class Prometheus:
+    """It holds `history`, which is in the OpenMetrics format, and scrapes as `config` says."""
+
+    def __init__(self, history=None, config="{}"):
+        program, port = shutil.which("prometheus") or missing("prometheus"), free_port()
+        self.folder, self.url = (
+            Path(tempfile.mkdtemp(prefix="spareplan-prometheus-")),
+            f"http://127.0.0.1:{port}",
+        )
+        (self.folder / "config.yml").write_text(config)
+        if history:
+            (self.folder / "history").write_text(f"{history}# EOF\n")
+            backfill = ["promtool", "tsdb", "create-blocks-from", "openmetrics", "--max-block-duration=9999h"]
+            subprocess.run([*backfill, "history", "data"], cwd=self.folder, check=True, capture_output=True)
+        flags = ["--config.file=config.yml", "--storage.tsdb.path=data", "--storage.tsdb.retention.time=50y"]
+        self._process = subprocess.Popen(
+            [program, *flags, f"--web.listen-address=127.0.0.1:{port}"],
+            cwd=self.folder,
+            stderr=subprocess.DEVNULL,
+        )
+        wait_for(self._is_ready, what="Prometheus")
+
+    def _is_ready(self):
+        assert self._process.poll() is None
+        with suppress(httpx.TransportError):
+            return httpx.get(f"{self.url}/-/ready", trust_env=False).is_success
+
+    def close(self):
+        self._process.kill()
+        self._process.wait()
+        shutil.rmtree(self.folder)
 
 
 class Server(httpx.Client):

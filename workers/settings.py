@@ -25,6 +25,7 @@ class Settings(BaseSettings):
     url: str | None = None
     token: SecretStr | None = None
     read_token: SecretStr | None = None
+    prometheus_token: SecretStr | None = None
     max_queued_jobs: int = Field(1000, ge=1)
     lease_seconds: float = Field(15, ge=1, le=MAX_SECONDS)
     step_seconds: float = Field(1800, ge=1, le=MAX_SECONDS)

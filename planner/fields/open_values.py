@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from planner.errors import quote, suggest
 from planner.fields.mistakes import KeyPath, Mistake, mistakes_in, rejection
+from planner.fields.sizes import Bytes, BytesPerHour
 from planner.fields.units import Percent, parse_fraction_as_float
 
 Validator = Callable[[Any], Any]
@@ -173,4 +174,6 @@ def _mixed_forms(values: Iterable[Any]) -> str | None:
     forms = {type(value) for value in values if isinstance(value, float) and value}
     if len(forms) < 2:
         return None
+    if forms & {Bytes, BytesPerHour}:
+        return "sizes and bare numbers"
     return "times and percentages" if Percent in forms else "amounts and rates"

@@ -16,7 +16,7 @@ from planner.fitting.families import FAMILIES
 from planner.fitting.history import History, Load
 from planner.fitting.likelihood import Lives, ParameterEstimate, UnfittableError, fit_weibull
 from planner.fitting.load_hazard import LOAD_EFFECT, fit_load_hazard, without_negative_effects
-from planner.fitting.options import FitOptions, fit_options
+from planner.fitting.options import FitOptions, parsed_options
 from planner.fitting.readers.formats import read_table
 from planner.fitting.readers.layouts import read_history
 from planner.fitting.readers.table import HistoryTable
@@ -92,7 +92,7 @@ class FittedHistory:
 
 def fit_history(history: str | os.PathLike[str] | bytes, **options: Any) -> Fit:
     """Fit a failure history, from a file or its bytes. The options are the flags of `spareplan fit`."""
-    reading = fit_options(options)
+    reading = parsed_options(FitOptions, options)
     if isinstance(history, bytes):
         return fit_bytes(history, "history", reading).document
     return fit_bytes(read_file(Path(history), limits.HISTORY_BYTES), os.fspath(history), reading).document
@@ -209,7 +209,7 @@ def _field(name: str, value: float) -> tuple[str, str]:
     return name, f"{value:.6g}"
 
 
-def _flow(fields: dict[str, str]) -> str:
+def flow(fields: dict[str, str]) -> str:
     return "{" + ", ".join(f"{name}: {value}" for name, value in fields.items()) + "}"
 
 
@@ -234,7 +234,7 @@ def _findings(history: History) -> Findings:
         "meaning": _MEANINGS[verdict],
         "best": best,
         "fits": fits,
-        "block": _flow({"model": best, **fields_of(fits[best])}),
+        "block": flow({"model": best, **fields_of(fits[best])}),
         "cluster": _cluster(lives, history.load, warnings) if history.load else None,
         "warnings": warnings,
     }
@@ -273,4 +273,4 @@ def _cluster(lives: Lives, load: Load, warnings: list[str]) -> dict[str, Any] | 
         warnings.append(
             "A cluster takes no negative ageing or load_effect, so the server block was fitted again with 0 for it."
         )
-    return _described(estimate) | {"block": _flow(dict(_field(name, usable[name]) for name in usable))}
+    return _described(estimate) | {"block": flow(dict(_field(name, usable[name]) for name in usable))}

@@ -1,6 +1,6 @@
 """How to read a history. Each field is a flag of `spareplan fit`, a query parameter and a keyword argument."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -8,6 +8,7 @@ from planner.errors import InputError, Problem, quote, suggest
 from planner.fields.types import OneOrMany
 
 Many = Annotated[list[str], OneOrMany]
+Options = TypeVar("Options", bound=BaseModel)
 
 
 class FitOptions(BaseModel):
@@ -49,16 +50,50 @@ class FitOptions(BaseModel):
     sheet: str | None = Field(None, description="The workbook's sheet.")
 
 
-def fit_options(given: dict[str, Any]) -> FitOptions:
+class TrendOptions(BaseModel):
+    """The same for `spareplan trend`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, coerce_numbers_to_str=True)
+
+    limit: str = Field(
+        description="Where the process is killed: a size such as 1 GiB, or a number in the series' unit."
+    )
+    value: str | None = Field(
+        None, description='The column or metric of the gauge, or "all" for a column each server.'
+    )
+    value_unit: str | None = Field(None, description="The unit of bare values, such as KiB.")
+    time: str | None = Field(None, description="The column of times.")
+    server: list[str] | str | None = Field(None, description=FitOptions.model_fields["server"].description)
+    start: str | None = Field(None, description="The column of the process's start time.")
+    restarts: str | None = Field(None, description='"none" if no drop is a restart.')
+    where: Many = Field([], description="COL=VALUE: use only these rows.")
+    since: str | None = Field(None, description="Use no sample before this time.")
+    until: str | None = Field(None, description="Use no sample after this time.")
+    unit: str | None = Field(None, description="The unit of times that count from some origin, such as s.")
+    dates: str | None = Field(None, description="dmy or mdy, for dates like 03/04/2026.")
+    decimal: str | None = Field(None, description="comma or point, for numbers like 1,234.")
+    timezone: str = Field("UTC", description="The zone of times that have no offset.")
+    encoding: str | None = Field(None, description="The file's encoding, if it is guessed wrongly.")
+    sheet: str | None = Field(None, description="The workbook's sheet.")
+
+    @property
+    def for_reading(self) -> FitOptions:
+        return FitOptions(**self.model_dump(include=set(FitOptions.model_fields)))
+
+
+def parsed_options(kind: type[Options], given: dict[str, Any]) -> Options:
     """Raises `InputError` for an option that is not known, or has a value of the wrong kind."""
     try:
-        return FitOptions(**given)
+        return kind(**given)
     except ValidationError as error:
         problems = []
         for name in dict.fromkeys(str(item["loc"][0]) for item in error.errors()):
-            message = f"{quote(given[name])} is not text; give it as you would to the flag"
-            if name not in FitOptions.model_fields:
-                message = f"is not an option; {suggest(name, FitOptions.model_fields)}"
+            if name not in given:
+                message = "is missing; add it"
+            elif name in kind.model_fields:
+                message = f"{quote(given[name])} is not text; give it as you would to the flag"
+            else:
+                message = f"is not an option; {suggest(name, kind.model_fields)}"
             problems.append(Problem(path=name, message=message))
         raise InputError(*problems) from None
 

@@ -14,7 +14,9 @@ def written(value: float) -> float | str:
     """A number as a study would give it, with its unit, to the last digit."""
     if isinstance(value, Percent):
         return f"{Decimal(repr(float(value))).scaleb(2):f}%"
-    suffix = {"hours": " h", "per_hour": "/h", None: None}[unit_of(value)]
+    suffix = {"hours": " h", "per_hour": "/h", "bytes": " B", "bytes_per_hour": " B/h", None: None}[
+        unit_of(value)
+    ]
     return f"{float(value)!r}{suffix}" if suffix else value
 
 

@@ -6,6 +6,7 @@ for _module in (
     "distributions.exponential",
     "distributions.fixed",
     "distributions.gamma",
+    "distributions.leak",
     "distributions.lognormal",
     "distributions.weibull",
     "redundancy.hosts",

@@ -42,8 +42,9 @@ def advice(design: Study) -> list[str]:
         for path, block, copies in running_blocks(tier.block, name)
         if (words := block.advice_in_words(copies))
     ]
-    if len(design.tiers) == len(found) == 1 and found[0][0] in design.tiers:
-        return [f"{found[0][1][0].upper()}{found[0][1][1:]}."]
+    # Where one tier is all, and is made of one kind of unit, no path is needed.
+    if len(design.tiers) == 1 and all(path.removesuffix(".unit") in design.tiers for path, _ in found):
+        return [f"{words[0].upper()}{words[1:]}." for _, words in found]
     return [f"{path}: {words}." for path, words in found]
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from planner.fields.mistakes import KeyPath, Mistake
 from planner.fields.open_values import Choice, Range
 from planner.fields.records import FrozenMap, FrozenRecord
+from planner.fields.sizes import Bytes, BytesPerHour
 from planner.fields.units import Hours, PerHour
 from planner.models.block import Block
 from planner.models.interfaces import SelfRepairing, knows_its_downtime, long_run_unavailability
@@ -24,6 +25,7 @@ DesignVector = tuple[Element, ...]
 Builder = Callable[[Sequence[Any]], Any]
 MAX_REPRESENTATIVES = 4096
 MAX_SAMPLES = 300
+_UNITS = {"hours": Hours, "per_hour": PerHour, "bytes": Bytes, "bytes_per_hour": BytesPerHour}
 
 
 @dataclass(eq=False)
@@ -103,7 +105,7 @@ def name_of(path: KeyPath) -> str:
 
 
 def unit_of(value: object) -> str | None:
-    return "hours" if isinstance(value, Hours) else "per_hour" if isinstance(value, PerHour) else None
+    return next((name for name, kind in _UNITS.items() if isinstance(value, kind)), None)
 
 
 def members(node: Any) -> list[tuple[str | int, Any]]:

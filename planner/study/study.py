@@ -21,6 +21,7 @@ from planner.fields.types import (
     Label,
     Name,
     OneOrMany,
+    PositiveRate,
     PositiveTime,
     Threshold,
     Time,
@@ -74,15 +75,23 @@ def _parse_tier_name(name: str) -> str:
     return name
 
 
-class Target(FrozenRecord):
-    """What an exported schedule restarts."""
+class Gunicorn(FrozenRecord):
+    closed_fields = frozenset({"requests"})
+    known_fields = ("requests",)
 
-    closed_fields = frozenset({"kubernetes", "systemd"})
+    requests: PositiveRate = Field(description="What one worker serves, such as 20/s.")
+
+
+class Target(FrozenRecord):
+    """What an export restarts or recycles."""
+
+    closed_fields = frozenset({"kubernetes", "systemd", "gunicorn"})
 
     kubernetes: Annotated[str, parsed_by(_parse_workload, _TEXT)] | None = Field(
         None, description="NAMESPACE/KIND/NAME."
     )
     systemd: Annotated[str, parsed_by(_parse_unit, _TEXT)] | None = Field(None, description="A unit's name.")
+    gunicorn: Gunicorn | None = Field(None, description="For max_requests: {requests: 20/s}.")
 
 
 class Tier(Holder):

@@ -33,9 +33,11 @@ Recurring = Annotated[
     ),
 ]
 Output = Annotated[
-    str | None, typer.Option("--output", "-o", help="A file to write. For systemd, a folder/.")
+    str | None, typer.Option("--output", "-o", help="A file to write. For systemd and gunicorn, a folder/.")
 ]
-FormatName = Annotated[str, typer.Option(help="json, csv, ics, html, kubernetes, systemd or optuna.")]
+FormatName = Annotated[
+    str, typer.Option(help="json, csv, ics, html, kubernetes, systemd, gunicorn or optuna.")
+]
 Limit = Annotated[int, typer.Option(help="The most rows to print.")]
 Offset = Annotated[int, typer.Option(help="How many rows to skip.")]
 
@@ -69,7 +71,11 @@ def write_export(export: "Export", output: str | None) -> None:
         Path(output).mkdir(parents=True, exist_ok=True)
         print(head.decode(), end="", file=sys.stderr)
         for name, _, content in (file.partition(b"\n") for file in files):
-            Path(output, Path(name.decode()).name).write_bytes(content)
+            folder, file_name = Path(name.decode()).parent.name, Path(name.decode()).name
+            # A drop-in lies in its unit's folder. No other name from a server is followed.
+            path = Path(output, folder if folder.endswith(".d") else "", file_name)
+            path.parent.mkdir(exist_ok=True)
+            path.write_bytes(content)
     else:
         with Path(output).open("wb") as file:
             file.writelines(export.chunks)

@@ -1,4 +1,4 @@
-"""spareplan fit"""
+"""spareplan fit, and spareplan trend."""
 
 import sys
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from planner import limits
+from planner import InputError, limits
 from service.cli.common import Json, print_json, read_input
 
 app = typer.Typer()
@@ -14,6 +14,25 @@ app = typer.Typer()
 
 def _flag(metavar: str, text: str) -> Any:
     return typer.Option(metavar=f"<{metavar}>", help=text)
+
+
+Prometheus = Annotated[str | None, _flag("URL", "Fetch from this Prometheus, with --query and --since 14d.")]
+Query = Annotated[str | None, _flag("PROMQL", "What to ask Prometheus.")]
+Step = Annotated[str | None, _flag("TIME", "The time between the samples that are fetched.")]
+
+
+def _input(file: str | None, flags: dict[str, Any]) -> tuple[bytes, str, dict[str, Any]]:
+    """The bytes to read, their name, and the flags that fetching them has not used up."""
+    if (file is None) == (flags["prometheus"] is None):
+        raise InputError("Give either a file, or --prometheus URL --query PROMQL --since 14d.")
+    if file is not None:
+        if flags["query"] or flags["step"]:
+            raise InputError("--query and --step are for --prometheus; leave them out with a file.")
+        return *read_input(file, limits.HISTORY_BYTES), flags
+    from service.cli.prometheus import fetch
+
+    fetched = fetch(*(flags[name] for name in ("prometheus", "query", "since", "until", "step", "timezone")))
+    return *fetched, flags | {"since": None, "until": None}
 
 
 def print_study(study: str, warnings: list[str]) -> None:
@@ -26,12 +45,12 @@ def print_study(study: str, warnings: list[str]) -> None:
 def fit(
     context: typer.Context,
     history: Annotated[
-        str,
+        str | None,
         typer.Argument(
             metavar="HISTORY",
             help="CSV, TSV, JSON, JSON Lines or xlsx, compressed or not; - for standard input.",
         ),
-    ],
+    ] = None,
     layout: Annotated[str | None, _flag("lives|events|outages|samples", "What each row is.")] = None,
     duration: Annotated[str | None, _flag("COL", "Each life's length.")] = None,
     unit: Annotated[str | None, _flag("U", "The unit of bare durations, such as h or d.")] = None,
@@ -62,6 +81,9 @@ def fit(
     timezone: Annotated[str, _flag("ZONE", "The zone of times that have no offset.")] = "UTC",
     encoding: Annotated[str | None, _flag("NAME", "The file's encoding, if it is guessed wrongly.")] = None,
     sheet: Annotated[str | None, _flag("NAME", "The workbook's sheet.")] = None,
+    prometheus: Prometheus = None,
+    query: Query = None,
+    step: Step = None,
     plot: Annotated[Path | None, _flag("FILE", "Draw the fits into a .png, .svg or .pdf file.")] = None,
     study: Annotated[bool, typer.Option("--study", help="Print a whole study to start from.")] = False,
     as_json: Json = False,
@@ -70,10 +92,9 @@ def fit(
     from planner.fitting.fit import fit_bytes
     from planner.fitting.options import FitOptions
 
-    options = FitOptions(
-        **{name: value for name in FitOptions.model_fields if (value := context.params[name])}
-    )
-    fitted = fit_bytes(*read_input(history, limits.HISTORY_BYTES), options)
+    data, source, flags = _input(history, context.params)
+    options = FitOptions(**{name: flags[name] for name in FitOptions.model_fields if flags[name]})
+    fitted = fit_bytes(data, source, options)
     if plot:
         from service.presentation.charts.fit import fit_chart
 
@@ -86,3 +107,62 @@ def fit(
         from service.cli.terminal import print_fit
 
         print_fit(fitted.document)
+
+
+@app.command()
+def trend(
+    context: typer.Context,
+    limit: Annotated[str, _flag("SIZE", "Where the process is killed, such as 1GiB.")],
+    series: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="SERIES",
+            help="A Prometheus range query, or any table that fit reads; - for standard input.",
+        ),
+    ] = None,
+    value: Annotated[str | None, _flag("COL", 'The gauge, or "all" if each column is a server.')] = None,
+    value_unit: Annotated[str | None, _flag("U", "The unit of bare values, such as KiB.")] = None,
+    time: Annotated[str | None, _flag("COL", "The samples' times.")] = None,
+    server: Annotated[
+        list[str] | None, _flag("COL", 'The servers, or "none". Repeat it for a key of several.')
+    ] = None,
+    start: Annotated[str | None, _flag("COL", "The process's start time.")] = None,
+    restarts: Annotated[str | None, _flag("none", "Take no drop as a restart.")] = None,
+    where: Annotated[list[str] | None, _flag("COL=VALUE", "Use only these rows.")] = None,
+    since: Annotated[str | None, _flag("TIME", "Use no earlier sample.")] = None,
+    until: Annotated[str | None, _flag("TIME", "Use no later sample.")] = None,
+    unit: Annotated[str | None, _flag("U", "The unit of times that count from some origin.")] = None,
+    dates: Annotated[str | None, _flag("dmy|mdy", "For dates like 03/04/2026.")] = None,
+    decimal: Annotated[str | None, _flag("comma|point", "For numbers like 1,234.")] = None,
+    timezone: Annotated[str, _flag("ZONE", "The zone of times that have no offset.")] = "UTC",
+    encoding: Annotated[str | None, _flag("NAME", "The file's encoding, if it is guessed wrongly.")] = None,
+    sheet: Annotated[str | None, _flag("NAME", "The workbook's sheet.")] = None,
+    prometheus: Prometheus = None,
+    query: Query = None,
+    step: Step = None,
+    plot: Annotated[Path | None, _flag("FILE", "Draw the lives into a .png, .svg or .pdf file.")] = None,
+    study: Annotated[bool, typer.Option("--study", help="Print a whole study to start from.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Say whether a gauge such as memory leaks, how fast, and when it reaches its limit."""
+    from planner.fitting.options import TrendOptions, parsed_options
+    from planner.fitting.trend.document import trend_of_bytes
+
+    data, source, flags = _input(series, context.params)
+    given = {name: flags[name] for name in TrendOptions.model_fields if flags[name]}
+    fitted = trend_of_bytes(data, source, parsed_options(TrendOptions, given))
+    if plot:
+        from service.presentation.charts.trend import trend_chart
+
+        plot.write_bytes(trend_chart(fitted, plot.suffix[1:].lower()))
+    found = fitted.document
+    if as_json:
+        print_json(found)
+    elif not study:
+        from service.cli.terminal import print_trend
+
+        print_trend(found)
+    elif found["study"]:
+        print_study(found["study"], found["warnings"])
+    else:
+        raise InputError(f"{found['answer'][0]} So there is no leak to make a study of.")

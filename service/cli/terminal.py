@@ -20,6 +20,7 @@ from service.presentation.tables import TextTable
 
 if TYPE_CHECKING:
     from planner.fitting.fit import Fit
+    from planner.fitting.trend.document import Trend
     from service.documents import PlanView
 
 MAX_ROWS = 30
@@ -173,6 +174,17 @@ def print_fit(fit: "Fit") -> None:
     print_notes("How the file was read", fit_tables.reading(fit))
     print_table(fit_tables.skipped_rows(fit), MAX_ROWS)
     print_notes("Warnings", fit["warnings"], "yellow")
+
+
+def print_trend(trend: "Trend") -> None:
+    say(f"Verdict: {trend['verdict']}", "bold")
+    for sentence in trend["answer"]:
+        say(sentence)
+    print_notes("Warnings", trend["warnings"], "yellow")
+    if trend["block"]:
+        say("\nFor a study (--study prints a whole one)", "bold")
+        print(f"  unit: {trend['block']}")
+    print_notes("How the series was read", fit_tables.trend_reading(trend))
 
 
 @contextmanager

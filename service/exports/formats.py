@@ -22,6 +22,7 @@ FORMATS = {
     "html": Format("html_file", "text/html", "html"),
     "kubernetes": Format("kubernetes", "application/yaml", "yaml"),
     "systemd": Format("systemd", "text/plain", "systemd.txt"),
+    "gunicorn": Format("gunicorn", "text/plain", "conf.py"),
     "optuna": Format("journal", "application/x-ndjson", "journal.log"),
 }
 TABLES = ("schedule", "designs")

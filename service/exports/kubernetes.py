@@ -7,10 +7,13 @@ from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.scalarstring import DoubleQuotedScalarString as Quoted
+from ruamel.yaml.scalarstring import LiteralScalarString
 
 from planner.errors import InputError
 from planner.maintenance.recurrence import Rule
 from service.application.export_context import ExportContext
+from service.exports import descheduler
+from service.exports.recycling import recycled_tiers
 from service.exports.rules import HINT
 from service.exports.targets import (
     HAS_BEGUN,
@@ -29,23 +32,37 @@ RUN_IF_BEGUN = RUN_IF_DUE.replace(IS_DUE, HAS_BEGUN)
 
 
 def write(context: ExportContext) -> list[bytes]:
-    found, notes = restart_targets(context, "kubernetes", "shop/deployment/api")
+    recycled, left_out = recycled_tiers(context, "kubernetes", "shop/deployment/api")
+    found, notes = restart_targets(context, "kubernetes", "shop/deployment/api", bool(recycled))
+    notes += left_out
     if sum(len(target.times) for target in found if not target.rule) > MAX_CRONJOBS:
         remedy = "export with --recurring" if HINT in notes else "shorten the horizon"
         raise InputError(f"The schedule needs more CronJobs than the limit of {MAX_CRONJOBS:,}; {remedy}.")
     label = context.series.id[:16]
-    if not context.recurring:
+    if found and not context.recurring:
         notes.append("Cron has no year, so each CronJob checks the time and does nothing in any other year.")
-    notes += [
-        "Cron has no seconds, so times are rounded down.",
-        f'Run "kubectl delete cronjobs --all-namespaces -l spareplan/schedule={label}" before applying a newer export.',
-    ]
+    notes += ["Cron has no seconds, so times are rounded down."] if found else []
+    notes.append(
+        f'Run "kubectl delete cronjobs --all-namespaces -l spareplan/schedule={label}" before applying a newer export.'
+    )
+    documents = [document for target in found for document in _documents(target, label)]
+    if recycled:
+        notes += descheduler.notes_on(recycled)
+        policy = LiteralScalarString(_as_yaml([descheduler.policy(recycled, context.series.id)]))
+        metadata = {"name": f"spareplan-descheduler-{label[:8]}", "namespace": "kube-system"}
+        documents.append(
+            {"apiVersion": "v1", "kind": "ConfigMap", "metadata": metadata, "data": {"policy.yaml": policy}}
+        )
+    return [(comments(notes) + _as_yaml(documents)).encode()]
+
+
+def _as_yaml(documents: list[dict[str, Any]]) -> str:
     yaml, text = YAML(pure=True), io.StringIO()
     yaml.explicit_start, yaml.width = True, 200
     yaml.representer.ignore_aliases = lambda _: True
-    if found:
-        yaml.dump_all([document for target in found for document in _documents(target, label)], text)
-    return [(comments(notes) + text.getvalue()).encode()]
+    if documents:
+        yaml.dump_all(documents, text)
+    return text.getvalue()
 
 
 def _when(time: datetime, rule: Rule | None) -> dict[str, str]:

@@ -1,7 +1,9 @@
-"""The schedule as a timer and a service for each tier, one file after another, each under a marker line."""
+"""The schedule as a timer and a service for each tier, and recycling as a drop-in, each under a marker line."""
 
+from planner.errors import InputError
 from planner.maintenance.recurrence import DAYS
 from service.application.export_context import ExportContext
+from service.exports.recycling import RecycledTier, recycled_tiers, whole_seconds
 from service.exports.targets import HAS_BEGUN, IS_DUE, RestartTarget, comments, restart_targets
 from service.protocol import FILE_MARKER
 
@@ -15,7 +17,11 @@ RULE_IS_DUE = (
 
 
 def write(context: ExportContext) -> list[bytes]:
-    found, notes = restart_targets(context, "systemd", "api.service")
+    recycled, left_out = recycled_tiers(context, "systemd", "api.service")
+    found, notes = restart_targets(context, "systemd", "api.service", bool(recycled))
+    notes += left_out
+    if recycled:
+        notes.append("Put each drop-in's folder into /etc/systemd/system, and run systemctl daemon-reload.")
     if found:
         notes.append("To get separate files, export with --output FOLDER/ and then enable the timers.")
     notes.append(
@@ -24,7 +30,30 @@ def write(context: ExportContext) -> list[bytes]:
     parts = [comments(notes)]
     for target in found:
         parts += [_file(target, "service", _service(target)), _file(target, "timer", _timer(target))]
-    return ["\n".join(parts).encode()]
+    return ["\n".join([*parts, *map(_drop_in, recycled)]).encode()]
+
+
+def _drop_in(recycled: RecycledTier) -> str:
+    unit, repair = recycled.target, recycled.repair
+    if "." not in unit:
+        unit += ".service"
+    if not unit.endswith(".service"):
+        raise InputError(
+            f"Only a service has a runtime limit, and {unit} is none; name one in target.systemd."
+        )
+    notes = [
+        f"Recycling planned by spareplan for: {recycled.tier}",
+        "The jitter needs systemd 250 or later. The limit does not work for Type=oneshot",
+        "systemd logs each recycle as a timeout, and cannot start the fresh process before it stops the old one",
+    ]
+    if not repair.downtime:
+        notes.append("So there is a downtime, which the study does not have")
+    return (
+        f"{FILE_MARKER}{unit}.d/spareplan.conf\n{comments(notes)}[Service]\n"
+        f"RuntimeMaxSec={max(whole_seconds(repair.after), 1)}\n"
+        f"RuntimeRandomizedExtraSec={whole_seconds(repair.jitter)}\n"
+        "Restart=always\n"
+    )
 
 
 def _file(target: RestartTarget, kind: str, sections: str) -> str:

@@ -29,20 +29,23 @@ class RestartTarget(NamedTuple):
     rule: Rule | None
 
 
-def _safe_name(series: str, tier: str) -> str:
+def safe_name(series: str, tier: str) -> str:
     words = re.findall("[a-z0-9]+", unicodedata.normalize("NFKD", tier).lower())
     digest = hashlib.sha256(f"{series}/{tier}".encode()).hexdigest()[:8]
     return "-".join(filter(None, ["spareplan", "-".join(words)[:27].strip("-"), digest]))
 
 
 def restart_targets(
-    context: ExportContext, system: str, example: str
+    context: ExportContext, system: str, example: str, recycles: bool
 ) -> tuple[list[RestartTarget], list[str]]:
-    """Each tier's restarts that `system` can make, and notes on all that it cannot."""
+    """Each tier's restarts that `system` can make, and notes on all that it cannot.
+
+    With no target for any of them there is nothing to export, unless `system` `recycles` a tier.
+    """
     times = restart_times(context)
     notes = [f"Restarts planned by spareplan for: {context.result['name']}"]
     targets = {tier: getattr(context.design.tiers[tier].target, system, None) for tier in times}
-    if times and not any(targets.values()):
+    if times and not any(targets.values()) and not recycles:
         raise InputError(
             f"No tier that is restarted has a {system} target; add one, like target: {{{system}: {example}}}"
         )
@@ -69,7 +72,7 @@ def restart_targets(
     elif rules_would_help(context, served):
         notes.append(HINT)
     found = [
-        RestartTarget(tier, target, _safe_name(context.series.id, tier), times[tier], rules.get(tier))
+        RestartTarget(tier, target, safe_name(context.series.id, tier), times[tier], rules.get(tier))
         for tier, target in targets.items()
         if target
     ]
@@ -78,4 +81,4 @@ def restart_targets(
 
 def comments(notes: list[str]) -> str:
     # The full stop keeps a name that ends in a backslash from joining the next line to the comment.
-    return "".join(f"# {note.removesuffix('.')}.\n" for note in notes)
+    return "".join(f"# {note.removesuffix('.')}.\n" if note else "#\n" for note in notes)

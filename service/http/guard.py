@@ -20,7 +20,7 @@ _HEADERS = {
 
 
 def _largest_body(path: str) -> int:
-    if path in ("/api/v1/fits", "/fit"):
+    if path in ("/api/v1/fits", "/fit", "/api/v1/trends", "/trend"):
         return limits.HISTORY_BYTES
     # A form spells a byte in up to three.
     return limits.STUDY_BYTES * (1 if path.startswith("/api/") else 3)

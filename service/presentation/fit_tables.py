@@ -11,6 +11,7 @@ from service.presentation.tables import TextTable
 
 if TYPE_CHECKING:
     from planner.fitting.fit import Findings, Fit
+    from planner.fitting.trend.document import Trend
 
 
 def fits(findings: "Findings") -> TextTable:
@@ -56,3 +57,8 @@ def reading(fit: "Fit") -> list[str]:
         else [f"A failed server was back after {format_time(fit['repair_hours'])}, on average."]
     )
     return [f"{fit['format']}; {counts}; {fit['skipped_rows']:,} rows skipped.", *fit["reading"], *repair]
+
+
+def trend_reading(trend: "Trend") -> list[str]:
+    lives = "1 life" if trend["lives"] == 1 else f"{trend['lives']:,} lives"
+    return [f"{trend['format']}; {trend['samples']:,} samples; {lives}.", *trend["reading"]]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from datetime import datetime
 
 from planner.fields import moments
+from planner.fields.sizes import format_size
 from planner.fields.units import format_probability, format_rate, format_time
 from planner.metrics import kind_of, opposite, tier_of
 from planner.models.registry import declared
@@ -63,6 +64,8 @@ def variable(value: str | float | None, unit: str | None) -> str:
         return NONE
     if isinstance(value, str):
         return value
+    if unit in ("bytes", "bytes_per_hour"):
+        return format_size(value) + ("" if unit == "bytes" else "/h")
     if unit:
         return format_time(value) if unit == "hours" else format_rate(value)
     if isinstance(value, int):

@@ -1,7 +1,8 @@
-"""The pages that stand alone: logging in, fitting a history, and the API's reference."""
+"""The pages that stand alone: logging in, fitting a history or a trend, and the API's reference."""
 
 import re
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Form, Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -10,7 +11,8 @@ from starlette.datastructures import UploadFile
 
 from planner import InputError
 from planner.fitting.fit import fit_bytes
-from planner.fitting.options import FitOptions
+from planner.fitting.options import FitOptions, Options, TrendOptions, parsed_options
+from planner.fitting.trend.document import trend_of_bytes
 from service.http.access import Role
 from service.web.session import COOKIE, LOGIN_SECONDS, Admitted, Visitor, new_cookie
 
@@ -51,27 +53,49 @@ def fit_form(visitor: Admitted) -> Response:
 
 @router.post("/fit")
 async def fit_upload(visitor: Admitted, request: Request) -> Response:
-    from service.presentation.charts.canvas import data_url
     from service.presentation.charts.fit import fit_chart
+
+    return await _uploaded(visitor, request, "fit.html", FitOptions, fit_bytes, fit_chart)
+
+
+@router.get("/trend")
+def trend_form(visitor: Admitted) -> Response:
+    return visitor.page("trend.html", fields=TrendOptions.model_fields, given={}, problems=[], fit=None)
+
+
+@router.post("/trend")
+async def trend_upload(visitor: Admitted, request: Request) -> Response:
+    from service.presentation.charts.trend import trend_chart
+
+    return await _uploaded(visitor, request, "trend.html", TrendOptions, trend_of_bytes, trend_chart)
+
+
+async def _uploaded(
+    visitor: Visitor,
+    request: Request,
+    page: str,
+    kind: type[Options],
+    fit: Callable[[bytes, str, Options], Any],
+    draw: Callable[[Any], bytes],
+) -> Response:
+    from service.presentation.charts.canvas import data_url
 
     form = await request.form()
     given = {
         name: text.strip()
-        for name in FitOptions.model_fields
+        for name in kind.model_fields
         if isinstance(text := form.get(name), str) and text.strip()
     }
-    values = {"fields": FitOptions.model_fields, "given": given}
+    values = {"fields": kind.model_fields, "given": given}
     try:
         if not isinstance(upload := form.get("history"), UploadFile):
             raise InputError("Choose a file.")
-        options = FitOptions.model_validate(given)
-        fitted = await run_in_threadpool(
-            fit_bytes, await upload.read(), upload.filename or "history", options
-        )
+        options = parsed_options(kind, given)
+        fitted = await run_in_threadpool(fit, await upload.read(), upload.filename or "history", options)
     except InputError as error:
-        return visitor.page("fit.html", 422, problems=error.problems, fit=None, **values)
-    chart = data_url(await run_in_threadpool(fit_chart, fitted))
-    return visitor.page("fit.html", 200, problems=[], fit=fitted.document, chart=chart, **values)
+        return visitor.page(page, 422, problems=error.problems, fit=None, **values)
+    chart = data_url(await run_in_threadpool(draw, fitted))
+    return visitor.page(page, 200, problems=[], fit=fitted.document, chart=chart, **values)
 
 
 @router.get("/docs")

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from itertools import islice
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -17,6 +18,7 @@ from planner.numerics.arrays import Array
 
 LAYOUTS = ("lives", "events", "outages", "samples")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.])\d{3}(\1\d{3})*")
+_AMOUNT = re.compile(r"-?\d[\d,. ]*(e[-+]?\d+)? ?([a-z]{0,5}|%)", re.IGNORECASE)
 _SPACED = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _CLOCK = re.compile(r"(?:(\d{1,6}) days?,? )?(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 
@@ -143,3 +145,9 @@ def _duration(text: str) -> float:
     if clock := _CLOCK.fullmatch(text):
         return 24 * int(clock[1] or 0) + int(clock[2]) + int(clock[3]) / 60 + float(clock[4]) / 3600
     return units.parse_time(text)
+
+
+def holds_amounts(table: HistoryTable, column: int) -> bool:
+    """Whether its first filled cells are mostly numbers, with or without a unit."""
+    cells = list(islice((cell for cell in table.columns[column] if cell.lower() not in MISSING), 50))
+    return 2 * sum(bool(_AMOUNT.fullmatch(cell)) for cell in cells) > len(cells)

@@ -6,7 +6,7 @@ import json
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date, time, timedelta
 from itertools import chain, islice
@@ -24,6 +24,7 @@ from planner.text import check_size, decode
 HEADER_WITHIN = 40
 #: A row's line, and its cells.
 Row = tuple[int, Sequence[Any]]
+OfSeries = Callable[[list[prometheus.Series]], monitoring.Records]
 _TOO_LONG = f"is over the limit of {limits.HISTORY_ROWS:,} rows or {limits.HISTORY_CELLS:,} cells; split it"
 
 
@@ -67,7 +68,10 @@ def _text(cell: Any) -> str:
     return "" if cell is None else str(cell).encode(errors="replace").decode().strip()
 
 
-def read_table(data: bytes, source: str, options: FitOptions) -> HistoryTable:
+def read_table(
+    data: bytes, source: str, options: FitOptions, of_series: OfSeries = prometheus.history_in
+) -> HistoryTable:
+    """`of_series` makes records of a Prometheus range query's series."""
     check_size(data, limits.HISTORY_BYTES, source)
     data = unpacked(data, source)
     if data.startswith(b"PK\x03\x04"):
@@ -78,7 +82,7 @@ def read_table(data: bytes, source: str, options: FitOptions) -> HistoryTable:
     refuse_printed_text(text, source)
     start = text[:1000].lstrip()[:1]
     table = (
-        _json(text, HistoryTable(source, "JSON"))
+        _json(text, HistoryTable(source, "JSON"), of_series)
         if start in ("{", "[")
         else _delimited(text, HistoryTable(source, "CSV"), options)
     )
@@ -180,7 +184,7 @@ def _workbook(data: bytes, table: HistoryTable, options: FitOptions) -> HistoryT
         ) from None
 
 
-def _json(text: str, table: HistoryTable) -> HistoryTable:
+def _json(text: str, table: HistoryTable, of_series: OfSeries) -> HistoryTable:
     if text.count("{") > limits.HISTORY_ROWS + 10 or text.count(",") > limits.HISTORY_CELLS:
         raise table.error(_TOO_LONG)
     line = 0
@@ -202,17 +206,16 @@ def _json(text: str, table: HistoryTable) -> HistoryTable:
         ) from None
     try:
         series = prometheus.series_in(document)
-        known = (
-            prometheus.history_in(series)
-            if series
-            else monitoring.boots_in(document) or monitoring.pods_in(document)
-        )
+        known = of_series(series) if series else monitoring.boots_in(document) or monitoring.pods_in(document)
     except monitoring.UnusableError as error:
         raise table.error(str(error)) from None
     except (LookupError, TypeError, ValueError, AttributeError):
         raise table.error(
             "is not a whole Prometheus range query, boot list or pod list; export it again"
         ) from None
+    if known and not known.records:
+        table.format = known.format
+        return table
     if known:
         table.format, document, table.layout = known.format, known.records, known.layout
         table.notes, table.warnings = list(known.notes), list(known.warnings)

@@ -9,7 +9,7 @@ from planner.errors import InputError, quote
 from planner.fitting.history import History
 from planner.fitting.options import FitOptions, pair
 from planner.fitting.readers import vocabulary
-from planner.fitting.readers.cells import Cells
+from planner.fitting.readers.cells import Cells, holds_amounts
 from planner.fitting.readers.event_rows import read_events
 from planner.fitting.readers.evidence import Evidence
 from planner.fitting.readers.life_rows import read_lengths, read_spans
@@ -173,6 +173,11 @@ class _Reading:
     def _of_single_times(self, time: int) -> str:
         said, evidence, table = set(map(key, self.said)), self.evidence, self.table
         outcome = next(iter(table.having("outcome")), None)
+        if outcome is None and (measured := self._measured_column(time)):
+            raise table.error(
+                f"holds {quote(measured)} over time, and no failures; for memory, or another gauge that climbs, use "
+                "spareplan trend. If each row is a failure after all, add --layout events"
+            )
         if said & vocabulary.FAULT_BEGINS:
             return "outages"
         is_state = outcome is not None and self.has_truths and table.stem(outcome) in vocabulary.STATE_COLUMNS
@@ -197,6 +202,18 @@ class _Reading:
                 "events", "samples", "its rows come at even intervals, and most repeat the one before"
             )
         return "events"
+
+    def _measured_column(self, time: int) -> str | None:
+        """One of numbers or sizes, in rows that come at even intervals."""
+        table = self.table
+        if any(flag.lower() != "all" for flag in self.options.failed):
+            return None
+        found = [
+            name
+            for column, name in enumerate(table.names)
+            if not vocabulary.is_usual(name) and holds_amounts(table, column)
+        ]
+        return found[0] if found and self.evidence.is_regular(time) else None
 
     def _by_the_flagged_column(self, time: int) -> str:
         """States in words that are not known here are told from events by their pace."""

@@ -10,7 +10,7 @@ from planner.fitting.readers.monitoring import GAP_STEPS, JITTER_SECONDS, ONGOIN
 from planner.numerics.arrays import Array
 
 FORMAT = "Prometheus range query"
-_START_TIME = re.compile(r"start_?time|boot_?time|started|_created$|_start$", re.IGNORECASE)
+START_TIME = re.compile(r"start_?time|boot_?time|started|_created$|_start$", re.IGNORECASE)
 #: Before this, in Unix time, nothing that Prometheus watches was started.
 _EARLIEST_START = 1e8
 
@@ -68,7 +68,7 @@ def step_of(series: list[Series]) -> float:
 
 def history_in(series: list[Series]) -> Records:
     names = {each.name for each in series}
-    if all(_START_TIME.search(name) for name in names) or (names == {""} and _hold_start_times(series)):
+    if all(START_TIME.search(name) for name in names) or (names == {""} and _hold_start_times(series)):
         return _lives(series)
     column = "up" if names <= {"up", "probe_success"} else "uptime"
     if column == "up" or all("uptime" in name for name in names) or (names == {""} and _hold_uptimes(series)):
@@ -84,10 +84,11 @@ def history_in(series: list[Series]) -> Records:
             for at, value in zip(each.times.tolist(), each.values.tolist(), strict=True)
         ]
         return Records(FORMAT, records, "samples")
-    name = next((name for name in sorted(names) if name and not _START_TIME.search(name)), None)
+    name = next((name for name in sorted(names) if name and not START_TIME.search(name)), None)
     raise UnusableError(
         f"holds {quote(name) if name else 'values that have no name'}, which is no start time or uptime; "
-        "query one like process_start_time_seconds or container_start_time_seconds"
+        "query one like process_start_time_seconds or container_start_time_seconds. For memory, or another gauge that "
+        "climbs, use spareplan trend"
     )
 
 

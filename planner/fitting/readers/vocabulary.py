@@ -16,7 +16,7 @@ COLUMNS = {
         "outage_start": "down_at down_since down_from went_down failed_at created_at opened opened_at detected_at",
         "outage_end": "up_at recovered recovered_at restored restored_at resolved resolved_at repaired repaired_at "
         "closed closed_at",
-        "time": "time timestamp date datetime date_time when at ts event_time t realtime_timestamp",
+        "time": "time timestamp date datetime date_time when at ts event_time t realtime_timestamp current_time",
         "server": "server host hostname node machine instance pod server_id node_id host_id device asset unit id "
         "machine_id serial_number serial instance_id pod_name node_name host_name server_name service",
         "count": "count quantity qty number_in_state",

@@ -1,0 +1,1 @@
+"""From a gauge over time, such as a process's memory, to a leak."""

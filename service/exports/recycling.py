@@ -1,0 +1,45 @@
+"""Which tiers' recycling can be a setting of some tool."""
+
+from typing import Any, NamedTuple
+
+from planner.errors import InputError
+from planner.models.block import descendants
+from planner.numerics.repairable.first_life import Repair
+from service.application.export_context import ExportContext
+
+
+class RecycledTier(NamedTuple):
+    tier: str
+    #: What the tier's target has for that tool.
+    target: Any
+    repair: Repair
+
+
+def recycled_tiers(context: ExportContext, system: str, example: str) -> tuple[list[RecycledTier], list[str]]:
+    """Those that `system` can recycle, and notes on the rest."""
+    best, found, notes = context.result["best"], [], []
+    if not best or not best["metrics"].get("recycles"):
+        return [], []
+    for name, tier in context.design.tiers.items():
+        recycled = [
+            units
+            for _, block in descendants(tier.block)
+            if (units := block.repaired_units()) and units.are_recycled
+        ]
+        if len(recycled) > 1:
+            notes.append(
+                f"LEFT OUT, as it recycles several kinds of unit and has one target: the recycling of {name}"
+            )
+        elif recycled and (target := getattr(tier.target, system, None)):
+            found.append(RecycledTier(name, target, recycled[0].repair))
+        elif recycled:
+            notes.append(f"LEFT OUT, as it has no {system} target: the recycling of {name}")
+    if not any(getattr(tier.target, system, None) for tier in context.design.tiers.values()):
+        raise InputError(
+            f"No tier that is recycled has a {system} target; add one, like target: {{{system}: {example}}}"
+        )
+    return found, notes
+
+
+def whole_seconds(hours: float) -> int:
+    return round(hours * 3600)
