@@ -85,6 +85,12 @@ LEAVES = {
     "weibull": lambda rng, _: {"shape": rng.choice([0.7, 1.5, 3]), "scale": hours(rng, 300, 5000)},
     "lognormal": lambda rng, _: {"sigma": rng.choice([0.3, 1]), "median": hours(rng, 300, 5000)},
     "gamma": lambda rng, _: {"shape": rng.choice([0.8, 3]), "scale": hours(rng, 200, 2000)},
+    "leak": lambda rng, _: {
+        "start": "300 MiB",
+        "growth": f"{rng.uniform(0.2, 2):.3f} MiB/h",
+        "limit": "1 GiB",
+        "cost_per_gib": rng.choice([0, 3]),
+    },
     "fixed": lambda rng, _: {"reliability": rng.choice([0.7, 0.999])},
     "markov": _markov,
     "failover-pair": _pair,

@@ -155,19 +155,37 @@ def _million_rows():
     )
 
 
+def _timed_reading(label, lines, *arguments):
+    with command() as spareplan:
+        with (spareplan.folder / "h.csv").open("w") as file:
+            file.writelines(f"{line}\n" for line in lines)
+        began = time.perf_counter()
+        _, status, usage = os.wait4(spareplan.start(*arguments, "h.csv", "--json").pid, 0)
+        assert status == 0
+        return (
+            label,
+            f"{shown(time.perf_counter() - began)}, {usage.ru_maxrss / 1024:.0f} MB",
+            "under 10 s and 1 GB",
+        )
+
+
 def large_history():
     for layout, header, rows, flags in _million_rows():
-        with command() as spareplan:
-            with (spareplan.folder / "h.csv").open("w") as file:
-                file.writelines(f"{row}\n" for row in itertools.chain([header], rows))
-            began = time.perf_counter()
-            _, status, usage = os.wait4(spareplan.start("fit", "h.csv", "--json", *flags).pid, 0)
-            assert status == 0
-            yield (
-                f"`fit` of a million rows of {layout}",
-                f"{shown(time.perf_counter() - began)}, {usage.ru_maxrss / 1024:.0f} MB",
-                "under 10 s and 1 GB",
-            )
+        yield _timed_reading(
+            f"`fit` of a million rows of {layout}", itertools.chain([header], rows), "fit", *flags
+        )
+
+
+def large_gauge():
+    for servers in (1, 500):
+        steps = np.arange(10**6) // servers
+        values = 3e8 + 5e5 * (steps % 400) + np.random.default_rng(0).normal(0, 2e6, len(steps))
+        samples = enumerate(
+            zip(np.datetime_as_string(np.datetime64("2024-01-01T00:00:00") + 60 * steps), values, strict=True)
+        )
+        rows = (f"{at},web-{n % servers},{value:.0f}" for n, (at, value) in samples)
+        label = f"`trend` of a million samples from {servers} servers"
+        yield _timed_reading(label, itertools.chain(["time,pod,rss_bytes"], rows), "trend", "--limit", "1GiB")
 
 
 def refusals():
@@ -179,4 +197,4 @@ def refusals():
     yield f"The slowest refusal of {len(times)} inputs past a limit", shown(max(times.values())), "under 2 s"
 
 
-CASES = [start_up, refusals, examples, workers, load, query, large_history]
+CASES = [start_up, refusals, examples, workers, load, query, large_history, large_gauge]

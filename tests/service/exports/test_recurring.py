@@ -1,12 +1,10 @@
 """Recurring rules are expanded by programs that we did not write, across both clock changes."""
 
-import json
 import re
 import shlex
 import shutil
 import subprocess
-from contextlib import closing
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, timedelta
 from itertools import islice
 from zoneinfo import ZoneInfo
 
@@ -17,11 +15,9 @@ import yaml
 from cronsim import CronSim
 
 from planner import InputError
-from service.local import LocalServices
-from storage.database import Database
+from tests.exporting import Job
 from tests.processes import missing, run_at
 from tests.studies import alone, weibull
-from workers.settings import Settings
 
 TARGET = {"kubernetes": "shop/deployment/api", "systemd": "api.service"}
 RULES = {
@@ -40,28 +36,6 @@ def study(period="1 d", windows="daily 03:00-04:00", zone="Europe/Berlin", **mor
     rejuvenation = {"policy": "interval", "duration": "30 min", "windows": windows, **more}
     tier = weibull(2, 1000, restart_every=period, target=TARGET)
     return alone(tier, 24 * 330, timezone=zone, rejuvenation=rejuvenation)
-
-
-class Job:
-    def __init__(self, jobs, document):
-        self.jobs = jobs
-        self.result = jobs.wait(
-            jobs.submit(json.dumps(document).encode(), "s.json", [], None)["id"], lambda _: None
-        )
-        self.times = [datetime.fromisoformat(each["at"]) for each in self.result["schedule"]]
-        self.start = self.times[0] - timedelta(minutes=1)
-
-    def export(self, format, recurring=True):
-        return self.jobs.export(self.result["id"], format, None, recurring)
-
-    def text(self, format, recurring=True):
-        return b"".join(self.export(format, recurring).chunks).decode()
-
-
-@pytest.fixture(scope="module")
-def jobs(tmp_path_factory):
-    with closing(Database(f"sqlite:///{tmp_path_factory.mktemp('rules')}/test.db")) as database:
-        yield LocalServices(database, Settings()).jobs
 
 
 @pytest.fixture(scope="module", params=RULES)

@@ -92,6 +92,11 @@ def test_from_logging_in_to_recording_a_restart(serve, page):
     page.get_by_label("History").set_input_files(EXAMPLES / "synthetic-log.csv")
     page.get_by_role("button", name="Fit").click()
     expect(page.get_by_text("This system ages")).to_be_visible()
+    page.get_by_role("link", name="Trend").click()
+    page.get_by_label("Series", exact=True).set_input_files(EXAMPLES / "synthetic-memory.csv")
+    page.get_by_label("Limit", exact=True).fill("1 GiB")
+    page.get_by_role("button", name="Find the trend").click()
+    expect(page.get_by_text("It leaks")).to_be_visible()
 
 
 def test_markup_stays_text_and_nothing_overflows_a_phone(spareplan, serve, page):
@@ -116,13 +121,14 @@ def test_markup_stays_text_and_nothing_overflows_a_phone(spareplan, serve, page)
         "/plans",
         f"/plans/{plan}",
         "/fit",
+        "/trend",
         "/docs",
     ]
     for url in [*(server.url + path for path in paths), report]:
         page.goto(url)
         assert page.locator("main i, main script").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= 375, url
-        assert url.endswith(("/fit", "/docs", "/edit")) or MARKUP in page.inner_text("main")
+        assert url.endswith(("/fit", "/trend", "/docs", "/edit")) or MARKUP in page.inner_text("main")
     assert all(url.startswith((server.url, report, "data:")) for url in requested)
     charts = [
         ElementTree.fromstring(base64.b64decode(image.get_attribute("src").partition(",")[2]))
