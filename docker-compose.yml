@@ -5,6 +5,8 @@ x-settings: &settings
   SPAREPLAN_DATABASE_URL: postgresql://spareplan@database/spareplan
   PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD to a long random secret}
   SPAREPLAN_BROKER_URL: redis://broker:6379/0
+  SPAREPLAN_PROMETHEUS_URL: ${SPAREPLAN_PROMETHEUS_URL:-}
+  SPAREPLAN_PROMETHEUS_TOKEN: ${SPAREPLAN_PROMETHEUS_TOKEN:-}
 
 x-spareplan: &spareplan
   build: .

@@ -36,6 +36,8 @@ class SearchSummary(TypedDict):
     seed: int
     #: How sure the optimum is, in words.
     certainty: str
+    #: While it runs: about how long it has left, or None if that cannot be told yet.
+    seconds_left: NotRequired[float | None]
 
 
 class Restart(TypedDict):

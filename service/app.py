@@ -41,7 +41,7 @@ def _answer(request: Request, error: Exception) -> Response:
             )
         )
     if isinstance(error, InputError):
-        status = _STATUSES.get(type(error), 422)
+        status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
         body = {"detail": str(error), "problems": [asdict(problem) for problem in error.problems]}
     elif isinstance(error, HTTPException):
         status, body, headers = error.status_code, {"detail": error.detail}, dict(error.headers or {})
@@ -57,7 +57,7 @@ def _answer(request: Request, error: Exception) -> Response:
     return JSONResponse(body, status, headers)
 
 
-def create_app(services: LocalServices, broker: Broker) -> FastAPI:
+def create_app(services: LocalServices, broker: Broker, has_workers: bool = False) -> FastAPI:
     app = FastAPI(
         title="spareplan",
         version=__version__,
@@ -68,6 +68,7 @@ def create_app(services: LocalServices, broker: Broker) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.services, app.state.broker, app.state.access = services, broker, Access(services.settings)
+    app.state.has_workers = has_workers
     app.add_middleware(Guard, access=app.state.access)
     for kind in (InputError, HTTPException, RequestValidationError, OperationalError, InterfaceError):
         app.add_exception_handler(kind, _answer)

@@ -14,7 +14,7 @@ from service.headers import HINT_HEADER, check_header_value, check_idempotency_k
 from service.protocol import Export
 
 if TYPE_CHECKING:
-    from service.documents import Comparison, DesignPage, JobPage, PlanList, PlanView
+    from service.documents import Comparison, DesignPage, JobPage, PlanList, PlanView, Pruned
 
 POLL_SECONDS = 0.3
 #: How long a waiting client rides out a server that is restarting.
@@ -136,6 +136,7 @@ class HttpJobs:
         until: str | None,
         limit: int,
         offset: int,
+        plan: str | None = None,
     ) -> "JobPage":
         params = {
             "name": name,
@@ -144,6 +145,7 @@ class HttpJobs:
             "until": until,
             "limit": limit,
             "offset": offset,
+            "plan": plan,
         }
         return cast("JobPage", self.connection.json("GET", "/jobs", params))
 
@@ -165,6 +167,10 @@ class HttpJobs:
 
     def delete(self, reference: str) -> None:
         self.connection.send("DELETE", f"/jobs/{_job_part(reference)}")
+
+    def prune(self, older_than: str, dry_run: bool) -> "Pruned":
+        params = {"older_than": older_than, "dry_run": dry_run}
+        return cast("Pruned", self.connection.json("POST", "/jobs/prune", params, timeout=None))
 
     def export(self, reference: str, format: str, table: str | None, recurring: bool = False) -> Export:
         return self.connection.download(
@@ -223,6 +229,16 @@ class HttpPlans:
         return self._view(
             "POST", f"{self._path(reference)}/record", json={"tier": tier, "event": event, "at": at}
         )
+
+    def undo(self, reference: str) -> "PlanView":
+        return self._view("POST", f"{self._path(reference)}/undo")
+
+    def edit(
+        self, reference: str, data: bytes | None, file_name: str, overrides: Sequence[str], cron: str | None
+    ) -> "PlanView":
+        params = {"file_name": file_name, "set": list(overrides), "cron": cron}
+        # An empty body would mean no study, where an empty file is a mistake.
+        return self._view("PATCH", self._path(reference), params, content=b"\n" if data == b"" else data)
 
     def pause(self, reference: str, paused: bool) -> "PlanView":
         return self._view("POST", f"{self._path(reference)}/{'pause' if paused else 'resume'}")

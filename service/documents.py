@@ -12,6 +12,12 @@ class JobPage(TypedDict):
     total: int
 
 
+class Pruned(TypedDict):
+    #: The ids of the jobs that were deleted, or in a dry run would be.
+    jobs: list[str]
+    dry_run: bool
+
+
 class ListedDesign(StoredDesign):
     #: The requirements that make it infeasible.
     misses: list[str]
@@ -59,7 +65,7 @@ class TierStanding(TypedDict):
 
 class Happening(TypedDict):
     at: str
-    #: "restarted", "failed", "assumed" or "planned"
+    #: "restarted", "failed", "assumed", "observed", "deployed", "undone", "edited" or "planned"
     event: str
     tier: str | None
     job: str | None
@@ -90,6 +96,16 @@ class PlanView(TypedDict):
     schedule: list[Restart]
     history: list[Happening]
     warnings: list[str]
+    #: The job in `job` has been deleted, and the plan holds its schedule.
+    job_deleted: bool
+    #: It cannot be read, so it has no tiers or schedule here. Its warning says why.
+    broken: bool
+    #: It is broken or cannot be planned again, or its last run found no schedule.
+    failing: bool
+    #: For how long the cron has called for a newer schedule.
+    stale_seconds: float
+    #: The tiers whose start time Prometheus did not give at the last run.
+    unobserved: list[str]
 
 
 class PlanList(TypedDict):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 from planner.result import Result
 
 if TYPE_CHECKING:  # they import SQLAlchemy, which a client does not need
-    from service.documents import Comparison, DesignPage, JobPage, PlanList, PlanView
+    from service.documents import Comparison, DesignPage, JobPage, PlanList, PlanView, Pruned
 
 #: In an export of several files, the line before each starts so, and goes on with the file's name.
 FILE_MARKER = "# ---- file: "
@@ -41,7 +41,9 @@ class Jobs(Protocol):
         until: str | None,
         limit: int,
         offset: int,
-    ) -> "JobPage": ...
+        plan: str | None = None,
+    ) -> "JobPage":
+        """`plan` asks for one plan's runs, or with "none" for the jobs that are no plan's."""
 
     def designs(
         self, reference: str, where: Sequence[str], sort: Sequence[str], limit: int, offset: int
@@ -52,6 +54,8 @@ class Jobs(Protocol):
     def cancel(self, reference: str) -> Result: ...
 
     def delete(self, reference: str) -> None: ...
+
+    def prune(self, older_than: str, dry_run: bool) -> "Pruned": ...
 
     def export(self, reference: str, format: str, table: str | None, recurring: bool = False) -> Export: ...
 
@@ -73,6 +77,12 @@ class Plans(Protocol):
         """The plan after the job that is making its next schedule has ended."""
 
     def record(self, reference: str, tier: str, event: str, at: str | None) -> "PlanView": ...
+
+    def undo(self, reference: str) -> "PlanView": ...
+
+    def edit(
+        self, reference: str, data: bytes | None, file_name: str, overrides: Sequence[str], cron: str | None
+    ) -> "PlanView": ...
 
     def pause(self, reference: str, paused: bool) -> "PlanView": ...
 

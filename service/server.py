@@ -30,7 +30,7 @@ def _working(settings: Settings, workers: int) -> Iterator[tuple[Database, Broke
             settings, workers, SHARED_QUEUE, log_level=logging.INFO, grace_seconds=GRACE_SECONDS
         )
         broker = stack.enter_context(closing(Broker(stack.enter_context(children))))
-        stack.enter_context(sweeping(database, broker))
+        stack.enter_context(sweeping(database, broker, settings))
         yield database, broker
     log.info("Stopped")
 
@@ -68,7 +68,7 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
         ) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     with listener, _working(settings, workers) as (database, broker):
-        app = create_app(LocalServices(database, settings, broker.wake), broker)
+        app = create_app(LocalServices(database, settings, broker.wake), broker, has_workers=workers > 0)
         address = f"[{host}]" if ":" in host else host
         log.info("Serving on http://%s:%d with %d workers", address, listener.getsockname()[1], workers)
         # No access log: a feed's address holds its secret.

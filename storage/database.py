@@ -1,6 +1,7 @@
 """Connections, transactions, the database's clock, and bringing the schema up to date."""
 
 import json
+import os
 import sqlite3
 import threading
 import time
@@ -38,11 +39,16 @@ _SQLITE_NOW = "((julianday('now') - 2440587.5) * 86400)"
 _POSTGRES_NOW = "date_part('epoch', statement_timestamp())"
 #: How long a process that freezes inside a transaction may hold its locks.
 FROZEN_SECONDS = 10
+#: Each with the variable by which a user overrules it.
 _POSTGRES_DEFAULTS = {
-    "application_name": "spareplan",
-    "connect_timeout": 5,
-    "options": f"-c idle_in_transaction_session_timeout={FROZEN_SECONDS}s",
+    "application_name": ("spareplan", "PGAPPNAME"),
+    "connect_timeout": (5, "PGCONNECT_TIMEOUT"),
 }
+# For each transaction, as a pooler refuses it at start-up and shares its sessions. A user's own limit stands.
+_LIMIT_IDLING = text(f"""
+    SELECT set_config('idle_in_transaction_session_timeout', '{FROZEN_SECONDS}s', true)
+    WHERE current_setting('idle_in_transaction_session_timeout') = '0'
+""")
 _END_FROZEN_WRITES = text("""
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity
     WHERE datname = current_database() AND usename = session_user
@@ -107,9 +113,14 @@ def _sqlite_engine(url: URL) -> Engine:
 
 
 def _postgres_engine(url: URL) -> Engine:
-    unless_given = {name: value for name, value in _POSTGRES_DEFAULTS.items() if name not in url.query}
+    unless_given = {
+        name: value
+        for name, (value, variable) in _POSTGRES_DEFAULTS.items()
+        if name not in url.query and variable not in os.environ
+    }
     try:
-        return _engine(url, unless_given, ping=True)
+        # Behind a pooler a prepared statement may be in another session.
+        return _engine(url, unless_given | {"client_encoding": "utf8", "prepare_threshold": None}, ping=True)
     except ImportError:
         raise StorageError('PostgreSQL needs the "postgres" extra: pip install ".[postgres]"') from None
 
@@ -126,6 +137,7 @@ class Database:
             _SQLITE_NOW if self.is_sqlite else _POSTGRES_NOW, Double
         )
         try:
+            self._check_encoding()
             self._migrate()
         except BaseException:
             self.close()
@@ -142,7 +154,12 @@ class Database:
             if self.is_sqlite:
                 # Taking the lock later, after a read, fails at once if another process has written since.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                connection.execute(_LIMIT_IDLING)
             yield connection
+
+    def clock(self, connection: Connection) -> float:
+        return connection.execute(select(self.now)).scalar_one()
 
     def exclusive(self, connection: Connection, lock: Lock) -> None:
         """Let one transaction at a time past this point. On SQLite every write already is so."""
@@ -160,6 +177,17 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+    def _check_encoding(self) -> None:
+        if self.is_sqlite:
+            return
+        with self.read() as connection:
+            encoding = connection.scalar(text("SHOW server_encoding"))
+        if encoding != "UTF8":
+            raise StorageError(
+                f"The database's encoding is {encoding}, and spareplan needs UTF-8. Make one with "
+                '"createdb --encoding=UTF8 --template=template0 NAME", and move any jobs into it with pg_dump.'
+            )
 
     def _migrate(self) -> None:
         # A migration's file starts with its revision, so Alembic, which is slow to import, is seldom needed.

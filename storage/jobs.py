@@ -3,7 +3,7 @@
 import re
 import uuid
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from typing import Any, cast
 
@@ -17,7 +17,8 @@ from planner.results.snapshot import DesignSnapshot
 from planner.version import __version__
 from storage.database import ConflictError, Database, Lock
 from storage.layout import Layout
-from storage.tables import jobs, simulation_cache, steps, studies, tier_tables
+from storage.pace import Pace
+from storage.tables import jobs, plan_runs, plans, simulation_cache, steps, studies, tier_tables
 
 ABANDONED = "The run command that owned this job was killed before it finished; run the study again."
 
@@ -33,6 +34,10 @@ class StoredStudy:
     overrides: list[str]
     document: dict[str, Any]
     layout: Layout
+
+    @classmethod
+    def of(cls, row: dict[str, Any]) -> "StoredStudy":
+        return replace(cls(**row), layout=Layout(**row["layout"]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +62,8 @@ class JobSummary(TypedDict):
     evaluated: int
     #: The incumbent: the best design, or the best so far, with the metrics of the goal and the main ones.
     leader: Design | None
+    #: The id of the plan whose run it is.
+    plan: str | None
 
 
 def dated(seconds: float) -> str:
@@ -138,16 +145,26 @@ def _missing(reference: str) -> NotFoundError:
 
 
 def result(database: Database, job: JobKey) -> Result:
-    query = select(
-        *jobs.c["id", "status", "created_at", "finished_at", "error", "evaluated", "leader", "result"]
-    ).where(jobs.c.number == job.number)
     with database.read() as connection:
-        row = connection.execute(query).first()
+        return read_result(database, connection, job)
+
+
+def read_result(database: Database, connection: Connection, job: JobKey) -> Result:
+    query = select(
+        *jobs.c["id", "status", "created_at", "finished_at", "error", "evaluated", "leader", "result"],
+        *jobs.c["pace", "steps_open"],
+        database.now.label("now"),
+    )
+    row = connection.execute(query.where(jobs.c.number == job.number)).first()
     if row is None:
         raise _missing(job.id)
     document = row.result | _times(row) | {"id": row.id, "status": row.status}
     document["error"] = row.error or document["error"]
     document["search"]["evaluated"] = row.evaluated
+    if row.status in UNFINISHED:
+        document["search"]["seconds_left"] = row.pace and Pace(*row.pace).seconds_left(
+            row.steps_open, row.now
+        )
     document["best_so_far"] = None if row.status == "succeeded" else row.leader
     return cast(Result, document)
 
@@ -160,11 +177,14 @@ def snapshot(database: Database, job: JobKey) -> DesignSnapshot | None:
 
 def study(database: Database, job: JobKey) -> StoredStudy:
     with database.read() as connection:
-        row = connection.execute(select(studies).where(studies.c.job == job.number)).mappings().first()
+        return StoredStudy.of(study_row(connection, job))
+
+
+def study_row(connection: Connection, job: JobKey) -> dict[str, Any]:
+    row = connection.execute(select(studies).where(studies.c.job == job.number)).mappings().first()
     if row is None:
         raise _missing(job.id)
-    fields = {name: value for name, value in row.items() if name not in ("job", "layout")}
-    return StoredStudy(**fields, layout=Layout(**row["layout"]))
+    return {name: value for name, value in row.items() if name != "job"}
 
 
 def search(
@@ -174,6 +194,8 @@ def search(
     status: str | None = None,
     since: datetime | None = None,
     until: datetime | None = None,
+    plan: int | None = None,
+    plan_runs_too: bool = True,
     limit: int = 50,
     offset: int = 0,
 ) -> tuple[list[JobSummary], int]:
@@ -183,14 +205,18 @@ def search(
         conditions.append(jobs.c.name.icontains(name, autoescape=True))
     if status:
         conditions.append(jobs.c.status == status)
+    if plan is not None or not plan_runs_too:
+        conditions.append(plans.c.number == plan)
     # Times are shown to the nearest second, and a job must match the time that it shows.
     if since:
         conditions.append(jobs.c.created_at >= since.timestamp() - 0.5)
     if until:
         conditions.append(jobs.c.created_at < until.timestamp() + 0.5)
-    query = select(*(jobs.c[key] for key in JobSummary.__annotations__)).where(*conditions)
+    joined = jobs.outerjoin(plan_runs).outerjoin(plans, plans.c.number == plan_runs.c.plan)
+    columns = (jobs.c[key] for key in JobSummary.__annotations__ if key != "plan")
+    query = select(*columns, plans.c.id.label("plan")).select_from(joined).where(*conditions)
     with database.read() as connection:
-        total = connection.execute(select(func.count()).select_from(jobs).where(*conditions)).scalar_one()
+        total = connection.execute(select(func.count()).select_from(joined).where(*conditions)).scalar_one()
         rows = connection.execute(query.order_by(jobs.c.number.desc()).limit(limit).offset(offset)).all()
     return [cast(JobSummary, row._asdict() | _times(row)) for row in rows], total
 
@@ -214,11 +240,6 @@ def end(database: Database, connection: Connection, number: int, status: Status,
 def cancel(database: Database, job: JobKey) -> bool:
     with database.write() as connection:
         return end(database, connection, job.number, "cancelled")
-
-
-def remove(database: Database, job: JobKey) -> None:
-    with database.write() as connection:
-        connection.execute(delete(jobs).where(jobs.c.number == job.number))
 
 
 def keep_in_foreground(database: Database, job: JobKey, seconds: float) -> None:

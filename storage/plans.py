@@ -4,7 +4,7 @@ import secrets
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 from sqlalchemy import ColumnElement, Connection, Select, delete, insert, select, update
 
@@ -13,18 +13,26 @@ from planner.result import Result
 from planner.results.snapshot import DesignSnapshot
 from storage import jobs as job_store
 from storage.database import Database
-from storage.jobs import JobKey, NewJob
+from storage.jobs import JobKey, NewJob, StoredStudy
 from storage.tables import jobs, plan_events, plan_runs, plans
 
 RECENT_RUNS = 20
+REMOVED = "The plan has been removed."
+#: The kinds of event that a user records, and all that reset a tier's age.
+RECORDS = ("restarted", "failed")
+RESETS = (*RECORDS, "assumed", "observed", "deployed")
 
 
 class Event(NamedTuple):
-    number: int
     tier: str
-    #: "restarted", "failed" or "assumed"
+    #: One of RESETS, or "edited" or "undone".
     kind: str
     at: float
+    note: str | None = None
+    #: When the overdue restart that it settled had been due.
+    cleared: float | None = None
+    #: 0 until it is stored.
+    number: int = 0
 
 
 class Run(NamedTuple):
@@ -41,6 +49,29 @@ class Current(NamedTuple):
     last_event: int
     result: Result
     snapshot: DesignSnapshot
+    #: Its study, if the job has been deleted.
+    kept_study: StoredStudy | None = None
+
+
+class Observation(TypedDict):
+    #: When Prometheus last gave the tier's start time.
+    seen: float | None
+    #: Why it did not at the last run.
+    problem: str | None
+
+
+class Outline(NamedTuple):
+    """What can be read of any plan, however damaged its documents are."""
+
+    id: str
+    name: str
+    created_at: float
+    cron: str
+    next_fire_at: float
+    paused: bool
+    assume_restarts: bool
+    feed_secret: str
+    now: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +89,8 @@ class Plan:
     feed_secret: str
     overdue: dict[str, float]
     document: dict[str, Any]
+    observations: dict[str, Observation]
+    edited_after: int | None
     now: float
     events: list[Event]
     #: The latest few, newest first.
@@ -73,13 +106,24 @@ def add(database: Database, connection: Connection, **columns: Any) -> int:
 
 
 def load(database: Database, connection: Connection, number: int, *, lock: bool = False) -> Plan:
-    query = select(plans, database.now.label("now")).where(plans.c.number == number)
+    columns = (column for column in plans.c if column is not plans.c.kept)
+    query = select(*columns, database.now.label("now")).where(plans.c.number == number)
     row = connection.execute(query.with_for_update() if lock else query).mappings().first()
     if row is None:
-        raise NotFoundError("The plan has been removed.")
+        raise NotFoundError(REMOVED)
     # Read before the events, so that those hold all that this run knew of.
     current = _current(connection, number)
-    return Plan(**row, current=current, events=_events(connection, number), runs=_runs(connection, number))
+    fields: dict[str, Any] = {**row, "observations": row["observations"] or {}}
+    return Plan(**fields, current=current, events=_events(connection, number), runs=_runs(connection, number))
+
+
+def outline(database: Database, number: int) -> Outline:
+    query = select(*plans.c[Outline._fields[:-1]], database.now.label("now")).where(plans.c.number == number)
+    with database.read() as connection:
+        row = connection.execute(query).mappings().first()
+    if row is None:
+        raise NotFoundError(REMOVED)
+    return Outline(**row)
 
 
 def _events(connection: Connection, plan: int) -> list[Event]:
@@ -102,12 +146,32 @@ def _runs(connection: Connection, plan: int) -> list[Run]:
 
 def _current(connection: Connection, plan: int) -> Current | None:
     query = _newest_jobs(plan, plan_runs.c.last_event, jobs.c.result, jobs.c.portrait)
-    row = connection.execute(query.where(jobs.c.status == "succeeded").limit(1)).first()
-    if row is None:
+    row = connection.execute(query.where(jobs.c.status == "succeeded").limit(1)).mappings().first()
+    # Read second: a job that is deleted in between is here by then.
+    kept = connection.scalar(select(plans.c.kept).where(plans.c.number == plan))
+    newest = max(filter(None, [row, kept]), key=lambda run: run["number"], default=None)
+    if newest is None:
         return None
     return Current(
-        JobKey(row.number, row.id), row.last_event, row.result, DesignSnapshot.from_stored(row.portrait)
+        JobKey(newest["number"], newest["id"]),
+        newest["last_event"],
+        newest["result"],
+        DesignSnapshot.from_stored(newest["portrait"]),
+        StoredStudy.of(newest["study"]) if "study" in newest else None,
     )
+
+
+def keep_schedule(database: Database, connection: Connection, plan: int, job: JobKey) -> None:
+    """Copy a job that is about to be deleted into its plan, if its schedule is the one in force."""
+    kept = connection.scalar(select(plans.c.kept).where(plans.c.number == plan).with_for_update())
+    query = _newest_jobs(plan, plan_runs.c.last_event, jobs.c.portrait).where(jobs.c.status == "succeeded")
+    row = connection.execute(query.limit(1)).mappings().first()
+    if row and row["number"] == job.number and not (kept and kept["number"] > job.number):
+        parts = {
+            "result": job_store.read_result(database, connection, job),
+            "study": job_store.study_row(connection, job),
+        }
+        change(connection, plan, kept={**row, **parts})
 
 
 def find(database: Database, reference: str) -> int:
@@ -139,12 +203,14 @@ def change(connection: Connection, number: int, **columns: Any) -> None:
     connection.execute(update(plans).where(plans.c.number == number).values(columns))
 
 
-def add_events(connection: Connection, number: int, events: Sequence[tuple[str, str, float]]) -> None:
-    if events:
-        connection.execute(
-            insert(plan_events),
-            [{"plan": number, "tier": tier, "kind": kind, "at": at} for tier, kind, at in events],
-        )
+def add_events(connection: Connection, number: int, events: Sequence[Event]) -> None:
+    rows = [{name: getattr(event, name) for name in Event._fields[:-1]} for event in events]
+    if rows:
+        connection.execute(insert(plan_events).values(plan=number), rows)
+
+
+def remove_event(connection: Connection, event: Event) -> None:
+    connection.execute(delete(plan_events).where(plan_events.c.number == event.number))
 
 
 def add_run(database: Database, connection: Connection, plan: Plan, job: NewJob, reason: str) -> JobKey:

@@ -39,6 +39,8 @@ class Progress:
     state: dict[str, Any]
     evaluated: int
     work_seconds: float
+    pace: list[Any] | None
+    now: float
 
 
 def _claimable(database: Database, job: int | None) -> list[ColumnElement[bool]]:
@@ -84,6 +86,18 @@ def _held(step: JobStep) -> ColumnElement[bool]:
     return (steps.c.number == step.number) & (steps.c.attempt == step.attempt)
 
 
+def is_held(database: Database, step: JobStep) -> bool:
+    with database.read() as connection:
+        return connection.scalar(select(steps.c.number).where(_held(step))) is not None
+
+
+def count_leased(database: Database) -> int:
+    with database.read() as connection:
+        return connection.execute(
+            select(func.count()).where(steps.c.leased_until >= database.now)
+        ).scalar_one()
+
+
 def renew(database: Database, step: JobStep, seconds: float, cause: str | None = None) -> bool:
     """Let the lease end `seconds` from now. False if the step is no longer ours."""
     values = {"leased_until": database.now + seconds, "cause": cause or steps.c.cause}
@@ -92,7 +106,7 @@ def renew(database: Database, step: JobStep, seconds: float, cause: str | None =
 
 
 def progress(database: Database, step: JobStep) -> Progress:
-    query = select(jobs.c.state, jobs.c.evaluated, jobs.c.work_seconds).where(
+    query = select(jobs.c.state, jobs.c.evaluated, jobs.c.work_seconds, jobs.c.pace, database.now).where(
         jobs.c.number == step.job.number
     )
     with database.read() as connection:

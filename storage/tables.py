@@ -76,6 +76,8 @@ jobs = Table(
     Column("result", Document, nullable=False),
     # The design snapshot.
     Column("portrait", Document),
+    # What the time left is worked out from: see pace.py.
+    Column("pace", Document),
     Index("ix_jobs_status", "status"),
     sqlite_autoincrement=True,
 )
@@ -173,6 +175,12 @@ plans = Table(
     # Tier -> when its first restart that nobody recorded was due.
     Column("overdue", Document, nullable=False),
     Column("document", Document, nullable=False),
+    # The schedule in force, if its job has been deleted.
+    Column("kept", Document),
+    # Tier -> what came of asking Prometheus.
+    Column("observations", Document),
+    # Jobs up to this number ran an earlier study.
+    Column("edited_after", BigInteger),
     sqlite_autoincrement=True,
 )
 
@@ -184,6 +192,9 @@ plan_events = Table(
     Column("tier", Text, nullable=False),
     Column("kind", String(16), nullable=False),
     Column("at", Double, nullable=False),
+    Column("note", Text),
+    # When the overdue restart that it settled had been due.
+    Column("cleared", Double),
     Index("ix_plan_events_plan", "plan"),
     sqlite_autoincrement=True,
 )

@@ -49,17 +49,38 @@ class Postgres:
     def crash(self):
         self._run("pg_ctl", "stop", "--mode=immediate")
 
-    def new_database(self):
+    def new_database(self, options=""):
         name = f"test_{uuid.uuid4().hex}"
         with psycopg.connect(
             host="127.0.0.1", port=self.port, user="postgres", autocommit=True
         ) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} {options}")
         return f"postgresql://postgres:hunter2@127.0.0.1:{self.port}/{name}"
 
     def close(self):
         self.crash()
         shutil.rmtree(self.folder)
+
+
+class PgBouncer:
+    """In transaction mode, with two sessions for all its clients."""
+
+    def __init__(self, postgres):
+        program = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin") or missing("pgbouncer")
+        self.port, config = free_port(), postgres.folder / "pgbouncer.ini"
+        config.write_text(
+            f"[databases]\n* = host=127.0.0.1 port={postgres.port} user=postgres\n[pgbouncer]\nauth_type = any\n"
+            f"listen_addr = 127.0.0.1\nlisten_port = {self.port}\nunix_socket_dir =\n"
+            "pool_mode = transaction\ndefault_pool_size = 2\nserver_round_robin = 1\nlog_connections = 0\n"
+        )
+        self._process = subprocess.Popen(
+            [program, config], stderr=subprocess.PIPE, text=True, **postgres.user
+        )
+        assert any("process up" in line for line in self._process.stderr)
+
+    def close(self):
+        self._process.kill()
+        self._process.communicate()
 
 
 class Redis:

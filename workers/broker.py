@@ -3,13 +3,14 @@
 import logging
 import os
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from celery import Celery
 from kombu.entity import Exchange, Queue
 from kombu.exceptions import ChannelError, KombuError
-from redis import RedisError
+from redis.exceptions import NoPermissionError, RedisError
 
 from planner.errors import InputError
 
@@ -18,7 +19,7 @@ log = logging.getLogger(__name__)
 TASK = "spareplan.advance"
 SHARED_QUEUE = "spareplan"
 # A lost message costs a moment's delay and nothing more, so no caller waits long for the broker.
-_AWAY = (KombuError, RedisError, OSError)
+AWAY = (KombuError, RedisError, OSError)
 MAX_AT_ONCE = 200
 # Every `run` has a queue of its own, which would otherwise stay in Redis for ever.
 UNUSED_QUEUE_SECONDS = 3600
@@ -80,18 +81,37 @@ class Broker:
         try:
             for _ in range(min(count, MAX_AT_ONCE)):
                 self.app.send_task(TASK, (self.job, self.queue), ignore_result=True)
-        except _AWAY as error:
+        except AWAY as error:
             log.warning("The broker cannot be reached: %s", error)
+
+    @contextmanager
+    def channel(self) -> Iterator[Any]:
+        with self.app.connection_for_write() as connection:
+            yield connection.default_channel
+
+    def missing_right(self) -> str | None:
+        """What the Redis user may not do that a worker must. Without it a worker runs, and takes no task."""
+        try:
+            with self.channel() as channel, channel.client.pubsub() as listener:
+                channel.client.llen(self.queue)
+                listener.psubscribe(f"{channel.keyprefix_fanout}{self.app.conf.control_exchange}.pidbox")
+                listener.get_message(timeout=2)
+        except AWAY as error:
+            if isinstance(error, NoPermissionError):
+                return (
+                    f"The Redis user lacks a right that workers need ({error}). It needs keys and channels: "
+                    'run "ACL SETUSER NAME ~* &* +@all -@dangerous".'
+                )
+        return None
 
     def waiting(self) -> int | None:
         """How many messages are queued, or None if the broker is away."""
         try:
-            with self.app.connection_for_write() as connection:
-                channel: Any = connection.default_channel
+            with self.channel() as channel:
                 return int(channel.queue_declare(self.queue, passive=True).message_count)
         except ChannelError:  # Redis has no empty lists, so an empty queue is reported as missing
             return 0
-        except _AWAY:
+        except AWAY:
             return None
 
     def close(self) -> None:

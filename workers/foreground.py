@@ -61,4 +61,4 @@ def _start_workers(
     if broker.waiting() is None:
         raise OSError("The broker cannot be reached; check SPAREPLAN_BROKER_URL.")
     broker.wake(1)
-    stack.enter_context(sweeping(database, broker))
+    stack.enter_context(sweeping(database, broker, settings))

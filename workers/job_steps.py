@@ -13,8 +13,10 @@ from planner.models.block import is_simulated
 from planner.result import Design
 from planner.results.conclusion import blank_result, conclude
 from planner.results.snapshot import DesignSnapshot
+from planner.search.duration import estimated_seconds
+from planner.search.exact.strategy import lists_designs
 from planner.search.exact.tier_options import answer
-from planner.search.rounds import first_state, next_round
+from planner.search.rounds import first_state, next_round, planned_designs
 from planner.search.state import SearchState, TierOptions
 from planner.search.trial import try_design
 from planner.study.space import DesignVector, Space
@@ -23,6 +25,7 @@ from storage import design_queries, designs, jobs, steps
 from storage.database import Database
 from storage.jobs import JobKey
 from storage.layout import Layout
+from storage.pace import Pace
 from storage.steps import JobStep
 
 #: Stores a step's outcome, and says how many new steps that made. It may be called again after a lost connection.
@@ -54,11 +57,14 @@ def propose(database: Database, step: JobStep) -> Commit:
     works = _batches(space, proposed, progress)
     numbered = enumerate(state.requests, state.requested - len(state.requests))
     works += [{"position": position, "options": request} for position, request in numbered]
+    pace = _pace(space, state, progress, len(works))
 
     def commit() -> int:
         with steps.finish(database, step) as finish:
             if works:
-                finish.update_job(state=state.model_dump(mode="json"), result=result, leader=incumbent)
+                finish.update_job(
+                    state=state.model_dump(mode="json"), result=result, leader=incumbent, pace=pace
+                )
                 return finish.add_steps("evaluate", works)
             jobs.end(
                 database,
@@ -75,6 +81,17 @@ def propose(database: Database, step: JobStep) -> Commit:
     return commit
 
 
+def _pace(space: Space, state: SearchState, progress: steps.Progress, steps_made: int) -> Pace:
+    earlier = Pace(*progress.pace) if progress.pace else None
+    estimate = estimated_seconds(space) if earlier is None and steps_made > 1 else None
+    if state.strategy == "exact" and not lists_designs(space):
+        # It cannot tell whether a round is its last.
+        return Pace(progress.now, 0, 1, steps_made, estimate)
+    planned = planned_designs(space, state)
+    began = earlier.began if earlier else progress.now
+    return Pace(began, progress.evaluated / planned, state.evaluated / planned, steps_made, estimate)
+
+
 def _begin_again(database: Database, step: JobStep, space: Space, notes: list[str]) -> Commit:
     """Another version may define a metric otherwise, and one search must judge all its designs alike."""
     state = first_state(space)
@@ -83,7 +100,9 @@ def _begin_again(database: Database, step: JobStep, space: Space, notes: list[st
     def commit() -> int:
         with steps.finish(database, step) as finish:
             designs.discard(finish.connection, finish.job)
-            finish.update_job(state=state.model_dump(mode="json"), leader=None, evaluated=0, work_seconds=0.0)
+            finish.update_job(
+                state=state.model_dump(mode="json"), leader=None, evaluated=0, work_seconds=0.0, pace=None
+            )
             return finish.add_steps("propose", [None])
 
     return commit

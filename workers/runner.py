@@ -1,6 +1,7 @@
 """Run one step under its lease. The same code serves a Celery task and a plain `run`."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -15,6 +16,7 @@ from storage import jobs, steps
 from storage.database import Database
 from storage.simulation_cache import StoredCache
 from storage.steps import JobStep, LostStepError
+from workers.interruption import Interrupted, interruptible
 from workers.job_steps import STEPS, Commit
 from workers.logs import redact
 from workers.settings import Settings
@@ -23,6 +25,8 @@ log = logging.getLogger(__name__)
 
 DATABASE_AWAY = (OperationalError, InterfaceError, InternalError)
 COMMIT_PATIENCE = 60.0
+#: How often a step asks whether its job has been cancelled, and how long it then has to stop.
+WATCH_SECONDS, STOP_SECONDS = 0.5, 2.0
 
 
 @contextmanager
@@ -49,8 +53,32 @@ def repeating(action: Callable[[], object], seconds: float) -> Iterator[None]:
         thread.join()
 
 
-def advance(database: Database, settings: Settings, job: int | None = None) -> int | None:
-    """Do the next step of one job, or of any. Returns how many steps that made, or None if there was none to do."""
+def _computed(database: Database, step: JobStep, if_stuck: Callable[[], None]) -> Commit:
+    """Raises `Interrupted` soon after the step stops being ours."""
+    lost_at = math.inf
+
+    def watch() -> None:
+        nonlocal lost_at
+        if not steps.is_held(database, step):
+            lost_at = min(lost_at, time.monotonic())
+            interrupt()
+        if time.monotonic() - lost_at > STOP_SECONDS:
+            if_stuck()
+
+    with repeating(watch, WATCH_SECONDS), interruptible() as interrupt:
+        return STEPS[step.kind](database, step)
+
+
+def advance(
+    database: Database,
+    settings: Settings,
+    job: int | None = None,
+    if_stuck: Callable[[], None] = lambda: None,
+) -> int | None:
+    """Do the next step of one job, or of any. Returns how many steps that made, or None if there was none to do.
+
+    `if_stuck` is called from a thread if a cancelled step cannot be interrupted, as in one long call into C.
+    """
     step = steps.claim(database, settings.lease_seconds, job)
     if step is None:
         return None
@@ -74,8 +102,8 @@ def advance(database: Database, settings: Settings, job: int | None = None) -> i
             repeating(keep_lease, min(settings.lease_seconds, settings.step_seconds) / 4),
             cache.using(StoredCache(database, step.job.number)),
         ):
-            made = _patiently(STEPS[step.kind](database, step))
-    except (LostStepError, NotFoundError):
+            made = _patiently(_computed(database, step, if_stuck))
+    except (LostStepError, NotFoundError, Interrupted):
         log.info("Step dropped: it is no longer ours", extra=fields)
         return 0
     except UnreadableStudyError as error:

@@ -1,5 +1,6 @@
 """Settings, from SPAREPLAN_* environment variables. docs/operations.md lists them."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,6 +26,7 @@ class Settings(BaseSettings):
     url: str | None = None
     token: SecretStr | None = None
     read_token: SecretStr | None = None
+    prometheus_url: SecretStr | None = None
     prometheus_token: SecretStr | None = None
     max_queued_jobs: int = Field(1000, ge=1)
     lease_seconds: float = Field(15, ge=1, le=MAX_SECONDS)
@@ -38,6 +40,20 @@ class Settings(BaseSettings):
             return home.expanduser().absolute()
         except RuntimeError:
             raise ValueError("its ~ names no user's folder; give the full path") from None
+
+    @field_validator("prometheus_url")
+    @classmethod
+    def _is_an_address(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and not re.match("https?://[^/]", url.get_secret_value()):
+            raise ValueError("it is not an address; write one like http://localhost:9090")
+        return url
+
+    @field_validator("prometheus_token")
+    @classmethod
+    def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
+        if token and not re.fullmatch("[!-~]+", token.get_secret_value()):
+            raise ValueError("it must be printable ASCII with no space; check for a line break at its end")
+        return token
 
     def open_database(self) -> "Database":
         from sqlalchemy import URL

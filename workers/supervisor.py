@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
 
@@ -81,7 +81,7 @@ def supervised(
 ) -> Iterator[str]:
     """Start `workers` processes, and a broker unless the settings name one. Yields the broker's URL."""
     # Here, so that a run in one process does not pay for importing Celery.
-    from workers.broker import checked_url
+    from workers.broker import Broker, checked_url
 
     url = checked_url(settings.broker_url.get_secret_value()) if settings.broker_url else None
     if url is None and not has_embedded_broker():
@@ -91,6 +91,10 @@ def supervised(
     if url and not workers:
         yield url
         return
+    if url:
+        with closing(Broker(url)) as broker:
+            if missing := broker.missing_right():
+                raise OSError(missing)
     with ExitStack() as stack:
 
         def keep_running(child: ChildProcess, grace_seconds: float) -> None:

@@ -1,6 +1,7 @@
 """A Celery worker. The supervisor starts it as: python -m workers.worker PROCESSES QUEUE LOG_LEVEL"""
 
 import logging
+import os
 import sys
 import uuid
 import warnings
@@ -10,8 +11,9 @@ from celery import signals
 from celery.exceptions import SecurityWarning
 
 from storage.database import Database
-from workers.broker import TASK, Broker, make_app
+from workers.broker import SHARED_QUEUE, TASK, Broker, make_app
 from workers.logs import configure_logs
+from workers.presence import announcing
 from workers.runner import DATABASE_AWAY, advance
 from workers.settings import load_settings
 
@@ -34,11 +36,14 @@ def main(processes: int, queue: str, level: int) -> None:
 
     def run_step(job: int | None, queue: str) -> None:
         try:
-            broker(job, queue).wake(advance(database(), settings, job) or 0)
+            # The pool replaces a process that ends.
+            broker(job, queue).wake(advance(database(), settings, job, if_stuck=lambda: os._exit(1)) or 0)
         except DATABASE_AWAY as error:
             log.warning("The database cannot be reached: %s", error.orig)
 
     app.task(name=TASK, time_limit=settings.step_seconds * 1.25 + 1)(run_step)
+    if queue == SHARED_QUEUE:
+        app.steps["consumer"].add(announcing(processes))
     configure_logs(level)
     signals.setup_logging.connect(lambda **_: None, weak=False)
     warnings.simplefilter("ignore", SecurityWarning)

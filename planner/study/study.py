@@ -61,6 +61,16 @@ def _parse_unit(value: Any) -> str:
     return text
 
 
+def _parse_query(value: Any) -> str:
+    text = value.strip() if isinstance(value, str) else ""
+    if not 0 < len(text) <= 2000 or not "".join(text.split()).isprintable() or re.match(r"\w+://", text):
+        raise ValueError(
+            f"{quote(value)} is not a query; write one like 'process_start_time_seconds{{job=\"api\"}}'. "
+            "The address is the server's SPAREPLAN_PROMETHEUS_URL"
+        )
+    return text
+
+
 def _parse_version(value: Any) -> int:
     if str(value) != str(FORMAT_VERSION):
         raise ValueError(
@@ -83,15 +93,18 @@ class Gunicorn(FrozenRecord):
 
 
 class Target(FrozenRecord):
-    """What an export restarts or recycles."""
+    """What an export restarts or recycles, and what a plan watches."""
 
-    closed_fields = frozenset({"kubernetes", "systemd", "gunicorn"})
+    closed_fields = frozenset({"kubernetes", "systemd", "gunicorn", "prometheus"})
 
     kubernetes: Annotated[str, parsed_by(_parse_workload, _TEXT)] | None = Field(
         None, description="NAMESPACE/KIND/NAME."
     )
     systemd: Annotated[str, parsed_by(_parse_unit, _TEXT)] | None = Field(None, description="A unit's name.")
     gunicorn: Gunicorn | None = Field(None, description="For max_requests: {requests: 20/s}.")
+    prometheus: Annotated[str, parsed_by(_parse_query, _TEXT)] | None = Field(
+        None, description="A query for its processes' start times, from which a plan takes its age."
+    )
 
 
 class Tier(Holder):

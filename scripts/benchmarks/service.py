@@ -56,6 +56,22 @@ def workers():
     )
 
 
+def cancelling():
+    with command() as spareplan, closing(Server(spareplan, "--workers", 1)) as server:
+        job = server.submit(
+            (EXAMPLES / "checkout.yaml").read_text(), "render.servers=400", "render.active=300"
+        )
+        time.sleep(8)
+        small, began = server.submit(alone(exponential(9), 1)), time.perf_counter()
+        assert server.post(f"/api/v1/jobs/{job}/cancel").json()["status"] == "cancelled"
+        server.finished(small)
+        yield (
+            "From cancelling a long simulation to the next job's result",
+            shown(time.perf_counter() - began),
+            "under 5 s",
+        )
+
+
 def load():
     with command() as spareplan, closing(Server(spareplan, "--workers", 2)) as server:
 
@@ -197,4 +213,4 @@ def refusals():
     yield f"The slowest refusal of {len(times)} inputs past a limit", shown(max(times.values())), "under 2 s"
 
 
-CASES = [start_up, refusals, examples, workers, load, query, large_history, large_gauge]
+CASES = [start_up, refusals, examples, workers, cancelling, load, query, large_history, large_gauge]

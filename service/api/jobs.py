@@ -7,7 +7,7 @@ from fastapi.responses import StreamingResponse
 
 from planner.result import Result
 from service.api.common import STUDY_BODY, Body, FileName, FormatName, Limit, Overrides, Recurring
-from service.documents import Comparison, DesignPage, JobPage
+from service.documents import Comparison, DesignPage, JobPage, Pruned
 from service.http.dependencies import TheJobs, download
 
 router = APIRouter(prefix="/jobs", tags=["jobs"])
@@ -41,9 +41,22 @@ def list_jobs(
     until: Moment = None,
     limit: Limit = 50,
     offset: int = 0,
+    plan: Annotated[
+        str | None, Query(description="Only this plan's runs, or with \"none\" no plan's.")
+    ] = None,
 ) -> JobPage:
     """List jobs, newest first."""
-    return service.jobs(name, status, since, until, limit, offset)
+    return service.jobs(name, status, since, until, limit, offset, plan)
+
+
+@router.post("/prune")
+def prune_jobs(
+    service: TheJobs,
+    older_than: Annotated[str, Query(description="A time, such as 90d.")],
+    dry_run: bool = False,
+) -> Pruned:
+    """Delete the jobs that ended longer ago, but for those that a plan needs."""
+    return service.prune(older_than, dry_run)
 
 
 @router.get("/{id}")

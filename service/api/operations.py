@@ -1,6 +1,7 @@
 """Health, readiness and Prometheus metrics."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from operator import itemgetter
 from typing import get_args
 
 from fastapi import APIRouter, Depends, Request, Response
@@ -11,10 +12,13 @@ from sqlalchemy.exc import DBAPIError
 
 from planner.result import Status
 from service.application.plans import PlanService
+from service.documents import PlanView
 from service.http.access import require_token
 from service.http.dependencies import ThePlans
 from storage import jobs, steps
 from workers.broker import Broker
+from workers.plan_status import seconds
+from workers.presence import live_workers
 
 router = APIRouter(tags=["operations"])
 
@@ -28,13 +32,26 @@ async def health() -> dict[str, str]:
 @router.get("/readyz", responses={503: {"description": "The database or the broker is away"}})
 def readiness(plans: ThePlans, request: Request, response: Response) -> dict[str, str]:
     """Whether the database and the broker answer."""
-    checks = {"database": "ok", "broker": "away" if request.app.state.broker.waiting() is None else "ok"}
+    broker = request.app.state.broker
+    checks = {"database": "ok", "broker": "away" if broker.waiting() is None else "ok"}
+    if request.app.state.has_workers:
+        checks["broker"] = broker.missing_right() or checks["broker"]
     try:
         steps.count_claimable(plans.database)
     except DBAPIError:
         checks["database"] = "away"
-    response.status_code = 503 if "away" in checks.values() else 200
+    response.status_code = 200 if set(checks.values()) == {"ok"} else 503
     return checks
+
+
+_OF_A_PLAN: dict[str, tuple[str, Callable[[PlanView], float | None]]] = {
+    "reliability": ("A plan's reliability curve now.", itemgetter("reliability")),
+    "threshold": ("The level that it should hold.", itemgetter("threshold")),
+    "broken": ("1 if it cannot be read.", itemgetter("broken")),
+    "failing": ("1 if it cannot be planned, or its last run found no schedule.", itemgetter("failing")),
+    "stale_seconds": ("For how long its cron has called for a newer schedule.", itemgetter("stale_seconds")),
+    "unobserved_tiers": ("Tiers whose start Prometheus did not give.", lambda plan: len(plan["unobserved"])),
+}
 
 
 class _Readings(Collector):
@@ -61,32 +78,30 @@ class _Readings(Collector):
         yield GaugeMetricFamily(
             "spareplan_broker_up", "1 if the broker answers.", self.broker.waiting() is not None
         )
+        yield GaugeMetricFamily(
+            "spareplan_steps_running", "Steps that a worker holds.", steps.count_leased(database)
+        )
+        yield GaugeMetricFamily("spareplan_workers", "Live worker processes.", live_workers(self.broker))
         yield from self._plans()
 
     def _plans(self) -> Iterator[Metric]:
-        labels = ["plan", "name"]
-        reliability = GaugeMetricFamily(
-            "spareplan_plan_reliability", "A plan's reliability curve now.", labels=labels
-        )
-        threshold = GaugeMetricFamily(
-            "spareplan_plan_threshold", "The level that it should hold.", labels=labels
-        )
+        plans = self.plans.plans()["plans"]
+        for name, (meaning, read) in _OF_A_PLAN.items():
+            gauge = GaugeMetricFamily(f"spareplan_plan_{name}", meaning, labels=["plan", "name"])
+            for plan in plans:
+                if (value := read(plan)) is not None:
+                    gauge.add_metric([plan["id"], plan["name"]], value)
+            yield gauge
         wait = GaugeMetricFamily(
             "spareplan_plan_next_restart_seconds",
             "Until a tier's next restart; negative if overdue.",
-            labels=[*labels, "tier"],
+            labels=["plan", "name", "tier"],
         )
-        for status in self.plans.statuses():
-            plan = status.plan
-            values = [plan.id, plan.name]
-            if status.reliability is not None:
-                reliability.add_metric(values, status.reliability)
-            if plan.current and (level := plan.current.result["threshold"]):
-                threshold.add_metric(values, level)
-            for tier in status.study.tiers:
-                if due := status.due(tier):
-                    wait.add_metric([*values, tier], due - plan.now)
-        yield from (reliability, threshold, wait)
+        for plan in plans:
+            for name, tier in plan["tiers"].items():
+                if due := tier["next_restart"]:
+                    wait.add_metric([plan["id"], plan["name"], name], seconds(due) - seconds(plan["now"]))
+        yield wait
 
 
 @router.get("/metrics", dependencies=[Depends(require_token)], response_class=Response)

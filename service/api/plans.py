@@ -64,6 +64,25 @@ def record_event(plans: ThePlans, id: str, record: Record) -> PlanView:
     return plans.record(id, record.tier, record.event, record.at)
 
 
+@router.post("/{id}/undo")
+def undo_record(plans: ThePlans, id: str) -> PlanView:
+    """Take back the last record, and plan again."""
+    return plans.undo(id)
+
+
+@router.patch("/{id}", openapi_extra=STUDY_BODY)
+def edit_plan(
+    plans: ThePlans,
+    id: str,
+    body: Body,
+    overrides: Overrides,
+    cron: str | None = None,
+    file_name: FileName = "study",
+) -> PlanView:
+    """Change the study, by a body or by set, or the cron. The id, the history, the ages and the feed stay."""
+    return plans.edit(id, body or None, file_name, overrides, cron)
+
+
 @router.post("/{id}/pause")
 def pause_plan(plans: ThePlans, id: str) -> PlanView:
     """Stop planning on the cron."""

@@ -7,16 +7,17 @@ from typing import get_args
 
 from planner.errors import InputError, quote, suggest
 from planner.fields.moments import in_utc, parse_moment
+from planner.fields.units import parse_time
 from planner.loading.source import from_bytes
 from planner.loading.stored import settings_of
 from planner.result import Result, Status
 from service.application.comparison import compare
 from service.application.export_context import ExportContext, Exporter
 from service.application.misses import misses
-from service.documents import Comparison, DesignPage, JobPage
+from service.documents import Comparison, DesignPage, JobPage, Pruned
 from service.headers import check_idempotency_key
 from service.protocol import Export
-from storage import design_queries, jobs
+from storage import design_queries, jobs, plans, retention
 from storage.database import Database
 from storage.jobs import JobKey
 from workers import foreground, submission
@@ -70,6 +71,7 @@ class JobService:
         until: str | None,
         limit: int,
         offset: int,
+        plan: str | None = None,
     ) -> JobPage:
         _check_page(limit, offset)
         if status and status not in get_args(Status):
@@ -82,7 +84,15 @@ class JobService:
             raise InputError(str(error)) from None
         jobs.fail_abandoned(self.database)
         found, total = jobs.search(
-            self.database, name=name, status=status, since=first, until=last, limit=limit, offset=offset
+            self.database,
+            name=name,
+            status=status,
+            since=first,
+            until=last,
+            plan=plans.find(self.database, plan) if plan and plan != "none" else None,
+            plan_runs_too=plan != "none",
+            limit=limit,
+            offset=offset,
         )
         return {"jobs": found, "total": total}
 
@@ -109,8 +119,22 @@ class JobService:
 
     def delete(self, reference: str) -> None:
         job = self.find(reference)
-        jobs.remove(self.database, job)
+        retention.remove(self.database, job)
         log.info("Job deleted", extra={"job": job.id})
+
+    def prune(self, older_than: str, dry_run: bool) -> Pruned:
+        try:
+            hours = parse_time(older_than)
+        except ValueError as error:
+            raise InputError(f"--older-than: {error}") from None
+        if not 0 <= hours < 1e9:
+            raise InputError(f"--older-than {quote(older_than)} is out of range; write a time like 90d")
+        found = retention.prunable(self.database, 3600 * hours)
+        for job in () if dry_run else found:
+            # One at a time, as a long transaction would hold up the workers.
+            retention.remove(self.database, job)
+            log.info("Job pruned", extra={"job": job.id})
+        return {"jobs": [job.id for job in found], "dry_run": dry_run}
 
     def export_context(self, job: JobKey, table: str | None = None) -> ExportContext:
         stored = jobs.study(self.database, job)

@@ -80,13 +80,16 @@ def jobs(
     until: Annotated[str | None, typer.Option(help="Only jobs up to this time.")] = None,
     limit: Limit = 20,
     offset: Offset = 0,
+    plan: Annotated[
+        str | None, typer.Option(help="Only this plan's runs, or with \"none\" no plan's.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """List jobs, newest first."""
     from service.cli.terminal import print_table
     from service.presentation import tables
 
-    page = open_services().jobs.jobs(name, status, since, until, limit, offset)
+    page = open_services().jobs.jobs(name, status, since, until, limit, offset, plan)
     if as_json:
         return print_json(page)
     print_table(tables.jobs(page["jobs"]))
@@ -160,6 +163,22 @@ def cancel(job: JobId, as_json: Json = False) -> None:
 def delete(job: JobId) -> None:
     """Delete a job and its designs."""
     open_services().jobs.delete(job)
+
+
+@app.command()
+def prune(
+    older_than: Annotated[str, typer.Option(metavar="TIME", help="How long ago a job ended, such as 90d.")],
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list them.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Delete old jobs, but none that is unfinished or that a plan needs."""
+    pruned = open_services().jobs.prune(older_than, dry_run)
+    if as_json:
+        return print_json(pruned)
+    sys.stdout.writelines(f"{job}\n" for job in pruned["jobs"])
+    return print(
+        f"Jobs that {'would be' if dry_run else 'were'} deleted: {len(pruned['jobs']):,}.", file=sys.stderr
+    )
 
 
 @app.command()

@@ -109,6 +109,29 @@ def record(
 
 
 @app.command()
+def undo(plan: PlanId, as_json: Json = False) -> None:
+    """Take back the last record, and plan again."""
+    plans = _open_plans()
+    _print(plans.once_planned(plans.undo(plan)), as_json)
+
+
+@app.command()
+def edit(
+    plan: PlanId,
+    study: Annotated[
+        str | None, typer.Argument(metavar="STUDY", help="A study file to take its place.")
+    ] = None,
+    cron: Annotated[str | None, typer.Option(help="When to plan again, in the study's zone.")] = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """Change the study or the cron. The id, the history, the ages and the feed stay."""
+    plans = _open_plans()
+    data, file_name = read_input(study, limits.STUDY_BYTES) if study else (None, "plan")
+    _print(plans.once_planned(plans.edit(plan, data, file_name, overrides or (), cron)), as_json)
+
+
+@app.command()
 def pause(plan: PlanId, as_json: Json = False) -> None:
     """Stop planning on the cron."""
     _print(_open_plans().pause(plan, True), as_json)

@@ -10,6 +10,7 @@ from planner import InputError, limits
 from service.cli.common import Json, Overrides, StudyFile, deliver, print_json, read_input, write_export
 
 app = typer.Typer()
+SLOW_SECONDS = 600
 
 
 @app.command()
@@ -55,9 +56,10 @@ def check(study: StudyFile, overrides: Overrides = None, as_json: Json = False) 
     """Validate a study without running it."""
     from planner.loading.source import from_bytes
     from planner.loading.validation import validate
+    from planner.search.duration import estimated_seconds
     from planner.search.strategies import choose_strategy
     from planner.study.space import Space
-    from service.presentation.formatting import number
+    from service.presentation.formatting import number, rough_time
 
     source = from_bytes(*read_input(study, limits.STUDY_BYTES))
     space = Space(validate(source, overrides or ()))
@@ -65,16 +67,31 @@ def check(study: StudyFile, overrides: Overrides = None, as_json: Json = False) 
         list(dict.fromkeys(variable.name for variable in space.variables)),
         choose_strategy(space),
     )
-    for warning in source.warnings:
+    seconds, warnings = estimated_seconds(space), list(source.warnings)
+    if seconds > SLOW_SECONDS:
+        warnings.append(
+            "Warning: it may take over ten minutes. Narrow its ranges, lower search.budget, or run it with --workers."
+        )
+    for warning in warnings:
         print(warning, file=sys.stderr)
     if as_json:
         summary = {"name": space.study.name, "tiers": list(space.study.tiers), "variables": names}
-        print_json({"valid": True, **summary, "space": space.float_size, "strategy": strategy})
-    elif names:
+        print_json(
+            {
+                "valid": True,
+                **summary,
+                "space": space.float_size,
+                "strategy": strategy,
+                "estimated_seconds": seconds,
+            }
+        )
+        return
+    if names:
         size = "" if space.float_size is None else f" among {number(space.float_size)} designs"
         print(f"{source.name} is valid. The {strategy} strategy will choose{size}: {', '.join(names)}")
     else:
         print(f"{source.name} is valid. Nothing is left open, so it will be evaluated as it is.")
+    print(f"A rough guess at its time on one processor: {rough_time(seconds)}.")
 
 
 @app.command()

@@ -144,6 +144,8 @@ def print_result(result: Result) -> None:
 
 def print_plan(plan: "PlanView") -> None:
     say(f"{plan['name']} (plan {plan['id'][:8]})", "bold")
+    if plan.get("broken"):
+        return say(plan["warnings"][0], "bold red")
     if plan["reliability"] is not None:
         limit = (
             f", against a threshold of {format_probability(plan['threshold'])}" if plan["threshold"] else ""
@@ -159,7 +161,7 @@ def print_plan(plan: "PlanView") -> None:
     say(f"Calendar feed on the server: {plan['feed']}")
     print_table(plan_tables.plan_tiers(plan))
     print_table(plan_tables.plan_history(plan), 10)
-    print_notes("Warnings", plan["warnings"], "yellow")
+    return print_notes("Warnings", plan["warnings"], "yellow")
 
 
 def print_fit(fit: "Fit") -> None:
@@ -194,11 +196,17 @@ def progress_bar() -> Iterator[Callable[[Result], None]]:
     best = TextColumn(
         "{task.description}", markup=False, table_column=Column(no_wrap=True, overflow="ellipsis", ratio=1)
     )
-    columns = BarColumn(16), MofNCompleteColumn(), TimeElapsedColumn(), best
+    columns = (
+        BarColumn(16),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[left]}"),
+        best,
+    )
     with Progress(
         *columns, console=console, transient=True, expand=True, disable=not console.is_terminal
     ) as progress:
-        task = progress.add_task("", total=None)
+        task = progress.add_task("", total=None, left="")
 
         def report(result: Result) -> None:
             search = result["search"]
@@ -206,6 +214,7 @@ def progress_bar() -> Iterator[Callable[[Result], None]]:
                 task,
                 completed=search["evaluated"],
                 total=search["planned"],
+                left=tables.time_left(result),
                 description=tables.so_far(result),
             )
 

@@ -62,6 +62,8 @@ def write(context: ExportContext) -> list[bytes]:
                 params=design["variables"],
                 distributions={name: distributions[name] for name in design["variables"]},
                 user_attrs=design["metrics"] or {"error": design["error"]},
+                # optuna-dashboard reads only this older form.
+                system_attrs={"constraints": [float(not design["feasible"])]},
                 constraints={"infeasible": float(not design["feasible"])},
             )
             study.add_trial(trial)

@@ -111,6 +111,11 @@ def _documents(target: RestartTarget, label: str) -> Iterator[dict[str, Any]]:
                 "--namespace",
                 namespace,
             ],
+            # A namespace with a quota admits no pod without these.
+            "resources": {
+                "requests": {"cpu": "50m", "memory": "64Mi"},
+                "limits": {"cpu": "500m", "memory": "256Mi"},
+            },
             "securityContext": {
                 "allowPrivilegeEscalation": False,
                 "readOnlyRootFilesystem": True,

@@ -58,4 +58,7 @@ class Guard:
             app = JSONResponse({"detail": objection}, 403)
         elif int(headers.get("content-length", 0)) > largest:
             app = JSONResponse({"detail": too_large}, 413)
+        if scope["method"] == "HEAD":
+            # FastAPI's routes know only GET. The server has the request as it came, and sends no body.
+            scope = {**scope, "method": "GET"}
         return await app(scope, limited, with_headers)

@@ -79,3 +79,10 @@ def design(variables: Mapping[str, str | float], units: Mapping[str, str]) -> st
 
 def local_time(stamp: str, zone: str = "UTC") -> str:
     return moments.local_time(datetime.fromisoformat(stamp), zone)
+
+
+def rough_time(seconds: float) -> str:
+    for size, name in ((86_400, "days"), (3600, "hours"), (60, "minutes"), (1, "seconds")):
+        if seconds >= 2 * size:
+            return f"{float(f'{round(seconds / size):.2g}'):,.0f} {name}"
+    return "a second or two"

@@ -28,6 +28,8 @@ def _next_restarts(plan: "PlanView") -> dict[str, tuple[str, str]]:
 
 
 def next_due(plan: "PlanView") -> str:
+    if plan.get("broken"):
+        return "BROKEN: it cannot be read"
     if plan["overdue"]:
         return f"OVERDUE: {', '.join(plan['overdue'])}"
     if restarts := _next_restarts(plan).values():
@@ -77,7 +79,9 @@ def plan_history(plan: "PlanView") -> TextTable:
         (
             formatting.local_time(entry["at"], plan["timezone"]),
             entry["event"],
-            entry["tier"] or f"job {(entry['job'] or '')[:8]} ({entry['note']})",
+            f"job {entry['job'][:8]} ({entry['note']})"
+            if entry["job"]
+            else ": ".join(filter(None, [entry["tier"], entry["note"]])),
         )
         for entry in plan["history"]
     ]

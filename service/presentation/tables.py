@@ -269,3 +269,8 @@ def so_far(result: Result) -> str:
     name = next(iter(objectives(result)), "build_cost")
     design = formatting.design(incumbent["variables"], result["variable_units"])
     return f"Best so far: {name} {formatting.metric(name, incumbent['metrics'])} at {design}"
+
+
+def time_left(result: Result) -> str:
+    seconds = result["search"].get("seconds_left")
+    return "" if seconds is None else f"about {formatting.rough_time(seconds)} left"

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Annotated, get_args
 from urllib.parse import urlencode
 
-from fastapi import APIRouter, Form, Response
+from fastapi import APIRouter, Form, Request, Response
 from fastapi.responses import RedirectResponse
 
 from planner import InputError
@@ -14,7 +14,9 @@ from service.application.examples import example_summaries, example_text
 from service.application.jobs import JobService
 from service.http.dependencies import TheJobs, download
 from service.web.session import Admitted
+from storage import steps
 from storage.jobs import JobKey
+from workers.presence import live_workers
 
 router = APIRouter()
 PAGE = 25
@@ -22,10 +24,16 @@ PAGE = 25
 
 @router.get("/")
 def jobs(
-    visitor: Admitted, service: TheJobs, name: str = "", status: str = "", since: str = "", offset: int = 0
+    visitor: Admitted,
+    service: TheJobs,
+    name: str = "",
+    status: str = "",
+    since: str = "",
+    plan: str = "",
+    offset: int = 0,
 ) -> Response:
-    filters = {"name": name, "status": status, "since": since}
-    found = service.jobs(name, status, since, None, PAGE, offset)
+    filters = {"name": name, "status": status, "since": since, "plan": plan}
+    found = service.jobs(name, status, since, None, PAGE, offset, plan)
     return visitor.page(
         "jobs.html",
         found=found,
@@ -67,21 +75,26 @@ def _contents(service: JobService, job: JobKey) -> dict[str, object]:
     return contents(service.export_context(job))
 
 
+def _lacks_a_worker(request: Request, service: JobService) -> bool:
+    """A command that waits for its job works on it too, and holds a lease."""
+    return not steps.count_leased(service.database) and not live_workers(request.app.state.broker)
+
+
 @router.get("/jobs/{id}")
-def job(visitor: Admitted, service: TheJobs, id: str) -> Response:
+def job(visitor: Admitted, service: TheJobs, request: Request, id: str) -> Response:
     result = service.job(id)
     if result["status"] in UNFINISHED:
-        return visitor.page("running.html", result=result)
+        return visitor.page("running.html", result=result, no_worker=_lacks_a_worker(request, service))
     return visitor.page(
         "job.html", 200, result=result, **_contents(service, service.find(result["id"] or id))
     )
 
 
 @router.get("/jobs/{id}/progress")
-def progress(visitor: Admitted, service: TheJobs, id: str) -> Response:
+def progress(visitor: Admitted, service: TheJobs, request: Request, id: str) -> Response:
     result = service.job(id)
     return (
-        visitor.page("progress.html", result=result)
+        visitor.page("progress.html", result=result, no_worker=_lacks_a_worker(request, service))
         if result["status"] in UNFINISHED
         else Response(status_code=204)
     )

@@ -1,10 +1,15 @@
 """The pages of living plans."""
 
+import json
+from contextlib import suppress
+from functools import lru_cache
 from typing import Annotated
 
 from fastapi import APIRouter, Form, Request, Response
 from fastapi.responses import RedirectResponse
 
+from planner import InputError
+from service.application.plans import PlanService
 from service.documents import PlanView
 from service.http.dependencies import ThePlans, download
 from service.web.session import Admitted
@@ -20,7 +25,8 @@ def _back_to(plan: PlanView) -> Response:
 @router.get("/plans")
 def plans(visitor: Admitted, service: ThePlans) -> Response:
     return visitor.page(
-        "plans.html", plans=sorted(service.plans()["plans"], key=lambda plan: not plan["overdue"])
+        "plans.html",
+        plans=sorted(service.plans()["plans"], key=lambda plan: not (plan["overdue"] or plan["broken"])),
     )
 
 
@@ -29,9 +35,48 @@ def add(_: Admitted, service: ThePlans, job: Text, cron: Text) -> Response:
     return _back_to(service.add_from_job(job, cron, assume_restarts=False))
 
 
+@lru_cache(maxsize=16)
+def _curve(service: PlanService, plan: str, job: str | None) -> str | None:
+    """The job names the schedule in force, whose chart never changes."""
+    from service.presentation.charts.canvas import data_url
+    from service.presentation.charts.schedule import reliability_curve
+
+    with suppress(InputError):  # no schedule yet, or a model that is not installed here
+        return data_url(svg) if job and (svg := reliability_curve(service.export_context(plan))) else None
+    return None
+
+
 @router.get("/plans/{id}")
 def plan(visitor: Admitted, service: ThePlans, request: Request, id: str) -> Response:
-    return visitor.page("plan.html", plan=service.plan(id), origin=str(request.base_url).rstrip("/"))
+    view = service.plan(id)
+    return visitor.page(
+        "plan.html",
+        plan=view,
+        curve=_curve(service, view["id"], view["job"]),
+        origin=str(request.base_url).rstrip("/"),
+    )
+
+
+@router.get("/plans/{id}/edit")
+def edit_form(visitor: Admitted, service: ThePlans, id: str) -> Response:
+    view = service.plan(id)
+    text = "" if view["broken"] else json.dumps(service.study(id), indent=2, ensure_ascii=False)
+    return visitor.page("edit_plan.html", plan=view, text=text, cron=view["cron"], problems=[])
+
+
+@router.post("/plans/{id}/edit")
+def edit(visitor: Admitted, service: ThePlans, id: str, text: Text = "", cron: Text = "") -> Response:
+    try:
+        return _back_to(service.edit(id, text.encode(), "plan", (), cron))
+    except InputError as error:
+        return visitor.page(
+            "edit_plan.html", 422, plan=service.plan(id), text=text, cron=cron, problems=error.problems
+        )
+
+
+@router.post("/plans/{id}/undo")
+def undo(_: Admitted, service: ThePlans, id: str) -> Response:
+    return _back_to(service.undo(id))
 
 
 @router.post("/plans/{id}/record")

@@ -12,7 +12,9 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+from alembic import command
 from pydantic import TypeAdapter
+from sqlalchemy import MetaData, create_engine, func, select
 
 from planner import Result
 from service.exports.formats import FORMATS
@@ -111,10 +113,29 @@ def test_a_released_example_keeps_its_answer(path):
     assert errors or [each["at"] for each in new["schedule"]] == [each["at"] for each in old["schedule"]]
 
 
-@pytest.mark.parametrize("folder", released("revision-*"))
-def test_a_released_database_opens_whole_and_its_work_goes_on(folder, tmp_path):
+def restored(folder, url, tmp_path, monkeypatch):
+    """The released SQLite file, or its rows in a PostgreSQL database of the same revision."""
     (tmp_path / "old.db").write_bytes(gzip.decompress((folder / "spareplan.db.gz").read_bytes()))
-    with closing(Database(f"sqlite:///{tmp_path}/old.db")) as database:
+    if url.startswith("sqlite"):
+        return f"sqlite:///{tmp_path}/old.db"
+    upgrade, source, schema = command.upgrade, create_engine(f"sqlite:///{tmp_path}/old.db"), MetaData()
+    with monkeypatch.context() as patch:
+        patch.setattr(command, "upgrade", lambda config, _: upgrade(config, folder.name[-4:]))
+        with closing(Database(url)) as target, target.write() as writing, source.connect() as reading:
+            schema.reflect(writing, only=lambda name, _: name != "alembic_version")
+            for table in schema.sorted_tables:
+                if rows := reading.execute(table.select()).mappings().all():
+                    writing.execute(table.insert(), rows)
+                if table.autoincrement_column is not None:
+                    sequence = func.pg_get_serial_sequence(table.name, "number")
+                    writing.execute(select(func.setval(sequence, func.max(table.c.number))))
+    source.dispose()
+    return url
+
+
+@pytest.mark.parametrize("folder", released("revision-*"))
+def test_a_released_database_opens_whole_and_its_work_goes_on(folder, url, tmp_path, monkeypatch):
+    with closing(Database(restored(folder, url, tmp_path, monkeypatch))) as database:
         services, results = (
             LocalServices(database, Settings()),
             json.loads((folder / "results.json").read_text()),
@@ -130,6 +151,13 @@ def test_a_released_database_opens_whole_and_its_work_goes_on(folder, tmp_path):
             job for job in services.jobs.jobs(None, None, None, None, 99, 0)["jobs"] if not job["finished_at"]
         ]
         assert {services.jobs.wait(job["id"], lambda _: None)["status"] for job in waiting} == {"succeeded"}
+        before = services.plans.plan("windows")
+        after = services.plans.once_planned(services.plans.record("windows", "app", "failed", None))
+        assert (after["job"] != before["job"], after["failing"], after["feed"]) == (
+            True,
+            False,
+            before["feed"],
+        )
 
 
 def test_a_search_that_an_older_version_began_is_judged_by_todays_definitions_throughout(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from sqlalchemy import func, inspect, select, text
+from sqlalchemy import Double, func, inspect, literal, select, text
 
 from planner import InputError, load_study
 from planner.errors import NotFoundError
@@ -17,7 +17,7 @@ from planner.search.point import Point
 from planner.search.trial import Trial
 from planner.study.space import Space
 from service.local import LocalServices
-from storage import design_queries, designs, jobs, steps, tables
+from storage import design_queries, designs, jobs, retention, steps, tables
 from storage.database import ConflictError, Database, StorageError
 from storage.layout import Layout
 from tests.studies import alone, answer, exponential, parallel, solved, two_tiers
@@ -87,7 +87,7 @@ def test_a_job_keeps_its_study_designs_result_and_version(database):
         LocalServices(database, Settings()).jobs.designs(job.id, [], [], 1, 0)["designs"][0]["metrics"]
         == solved(GRID)["best"]["metrics"]
     )
-    jobs.remove(database, job)
+    retention.remove(database, job)
     with database.read() as connection:
         assert not any(
             connection.scalar(select(func.count()).select_from(table))
@@ -259,3 +259,17 @@ def test_an_attended_job_is_left_to_its_run_and_fails_when_that_is_gone(database
     jobs.keep_in_foreground(database, job, 0)
     time.sleep(0.01)
     assert LocalServices(database, Settings()).jobs.job(job.id)["error"] == jobs.ABANDONED
+
+
+def test_the_time_left_follows_the_share_that_is_done(database, monkeypatch):
+    monkeypatch.setattr(job_steps, "MAX_BATCH", 1)
+    database.now = literal(1000.0, Double)
+    job, left = create(database, GRID | {"search": {"strategy": "exhaustive"}}), []
+    advance(database, Settings())
+    for number in range(1, 17):
+        database.now = literal(1000.0 + 10 * number, Double)
+        advance(database, Settings())
+        left.append(jobs.result(database, job)["search"]["seconds_left"])
+    assert left[:15] == list(range(150, 0, -10))
+    drain(database)
+    assert "seconds_left" not in jobs.result(database, job)["search"]

@@ -3,58 +3,15 @@
 import json
 import math
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime, timedelta
 
 import pytest
-import vobject
-from sqlalchemy import Double, literal, update
+from sqlalchemy import update
 
 from planner import InputError
-from service.local import LocalServices
 from storage.tables import jobs
-from tests.studies import exponential, near, weibull
+from tests.plan_world import STUDY
+from tests.studies import near, weibull
 from workers.replanning import fire_due
-from workers.runner import advance
-from workers.settings import Settings
-
-ORIGIN = datetime(2027, 1, 4, tzinfo=UTC)
-# The curve reaches the threshold when app is 100 hours old.
-STUDY = {
-    "name": "shop",
-    "horizon": "350 h",
-    "start": "2027-01-04",
-    "tiers": {"app": weibull(2, 1000, age="40 h"), "net": exponential(1e5, rejuvenate=False)},
-    "rejuvenation": {"policy": "weakest-tier", "threshold": math.exp(-0.01)},
-}
-
-
-class World:
-    def __init__(self, database):
-        self.database, self.services = database, LocalServices(database, Settings())
-        self.plans = self.services.plans
-        self.go_to(0)
-
-    def go_to(self, hours):
-        self.database.now = literal((ORIGIN + timedelta(hours=hours)).timestamp(), Double)
-
-    def add(self, study=STUDY, assume=False, cron="0 6 * * *"):
-        self.plans.add(json.dumps(study).encode(), "s.json", [], cron, assume)
-        return self.settle()
-
-    def settle(self):
-        fire_due(self.database)
-        while advance(self.database, Settings()) is not None:
-            pass
-        return self.plans.plan("last")
-
-    def calendar(self):
-        events = vobject.readOne(b"".join(self.plans.export("shop", "ics", None).chunks).decode()).vevent_list
-        return {event.uid.value: (event.dtstart.value - ORIGIN) / timedelta(hours=1) for event in events}
-
-
-@pytest.fixture
-def world(database):
-    return World(database)
 
 
 def test_a_missed_restart_stays_overdue_through_new_plans_until_it_is_recorded(world):
@@ -103,7 +60,7 @@ def test_racing_servers_fire_once_for_all_the_runs_that_were_missed(world):
     assert len(world.settle()["history"]) == 1
     world.plans.pause("shop", False)
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(fire_due, [world.database] * 4))
+        list(pool.map(fire_due, [world.database] * 4, [world.settings] * 4))
     plan = world.settle()
     assert ([entry["note"] for entry in plan["history"]], plan["next_run"]) == (
         ["cron, succeeded", "added, succeeded"],
@@ -161,9 +118,8 @@ def test_open_values_are_fixed_by_the_first_run_so_an_old_tier_still_gets_a_sche
 
 def test_a_plan_with_no_tier_to_restart_has_no_reliability(world):
     plan = world.add(STUDY | {"tiers": {"net": STUDY["tiers"]["net"]}, "rejuvenation": {}})
-    (status,) = world.plans.statuses()
     assert plan["job"]
-    assert (status.reliability, plan["reliability"], plan["unreliability"]) == (None, None, None)
+    assert (plan["reliability"], plan["unreliability"]) == (None, None)
 
 
 def test_a_record_starts_a_plan_whose_study_starts_later(world):

@@ -16,6 +16,7 @@ import yaml
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.exporting import Job
 from tests.processes import Command, missing, run_at, wait_for
 from tests.studies import EXAMPLES, alone, exponential, refusal, spares, two_tiers, weibull
 
@@ -150,6 +151,15 @@ def test_optuna(job):
         job.result["best"]["variables"],
         job.result["best"]["metrics"]["total_cost"],
     )
+
+
+def test_optuna_dashboard_finds_the_infeasible_trials(jobs, tmp_path):
+    goal = {"minimize": "build_cost", "require": "units >= 3"}
+    job = Job(jobs, alone(spares(exponential(9), {"from": 1, "to": 2}), 1, goal=goal))
+    (tmp_path / "journal").write_text(job.text("optuna", False))
+    # Optuna gives the older list, which the dashboard reads, by its positions.
+    trials = read_journal(tmp_path / "journal", "s").trials
+    assert {trial.params["x.spares"]: trial.constraints["0"] for trial in trials} == {1: 1, 2: 0}
 
 
 @pytest.mark.parametrize(

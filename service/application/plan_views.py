@@ -1,0 +1,118 @@
+"""A plan as the commands, the API and the pages show it."""
+
+import math
+from collections.abc import Iterator
+
+from planner.loading.stored import UnreadableStudyError, reopen
+from planner.result import UNFINISHED
+from service.documents import Happening, PlanView
+from storage.jobs import dated
+from storage.plans import Outline, Plan
+from workers.plan_status import PlanStatus
+
+MAX_SHOWN = 50
+
+
+def _history(status: PlanStatus) -> list[Happening]:
+    """Newest first."""
+    timed: list[tuple[float, Happening]] = [
+        (at, {"at": dated(at), "event": kind, "tier": tier or None, "job": None, "note": note or ""})
+        for tier, kind, at, note, *_ in (*status.plan.events, *status.assumed)
+    ]
+    for run in status.plan.runs:
+        at, note = run.created_at, f"{run.reason}, {run.status}"
+        timed.append(
+            (at, {"at": dated(at), "event": "planned", "tier": None, "job": run.job.id, "note": note})
+        )
+    timed.sort(key=lambda item: item[0])
+    return [entry for _, entry in reversed(timed)]
+
+
+def _blank(plan: Plan | Outline) -> PlanView:
+    return {
+        "id": plan.id,
+        "name": plan.name,
+        "cron": plan.cron,
+        "timezone": "UTC",
+        "paused": plan.paused,
+        "assume_restarts": plan.assume_restarts,
+        "created_at": dated(plan.created_at),
+        "now": dated(plan.now),
+        "next_run": None if plan.paused else dated(plan.next_fire_at),
+        "feed": f"/feeds/{plan.id}/{plan.feed_secret}.ics",
+        "job": None,
+        "pending_job": None,
+        "reliability": None,
+        "unreliability": None,
+        "threshold": None,
+        "tiers": {},
+        "overdue": [],
+        "schedule": [],
+        "history": [],
+        "warnings": [],
+        "job_deleted": False,
+        "broken": False,
+        "failing": False,
+        "stale_seconds": 0.0,
+        "unobserved": [],
+    }
+
+
+def broken_view(plan: Outline, why: str) -> PlanView:
+    return {**_blank(plan), "broken": True, "failing": True, "warnings": [why]}
+
+
+def _failures(status: PlanStatus) -> Iterator[str]:
+    try:
+        reopen(status.plan.document)
+    except UnreadableStudyError as error:
+        yield f"It cannot be planned again. {' '.join(map(str, error.problems))}"
+    if (last := status.last_ended) and last.status != "succeeded":
+        yield f"Its latest job, {last.job.id[:8]}, is {last.status}, so the schedule is not up to date."
+
+
+def view_of(status: PlanStatus) -> PlanView:
+    plan, current, failures = status.plan, status.plan.current, list(_failures(status))
+    latest = plan.runs[0] if plan.runs else None
+    unobserved = {tier: each["problem"] for tier, each in plan.observations.items() if each["problem"]}
+    warnings = [
+        *failures,
+        *(
+            f"The age of {tier} was not observed, so the plan keeps what it knew: {why}."
+            for tier, why in unobserved.items()
+        ),
+        *(current.result["warnings"] if current else ()),
+    ]
+    return {
+        **_blank(plan),
+        "timezone": status.study.timezone,
+        "job_deleted": bool(current and current.kept_study),
+        "failing": bool(failures),
+        "stale_seconds": status.stale_seconds,
+        "unobserved": list(unobserved),
+        "job": current.job.id if current else None,
+        "pending_job": latest.job.id if latest and latest.status in UNFINISHED else None,
+        "reliability": status.reliability,
+        "unreliability": -math.expm1(-sum(status.cumulative_hazards.values()))
+        if status.cumulative_hazards
+        else None,
+        "threshold": current.result["threshold"] if current else None,
+        "tiers": {
+            tier: {
+                "age_hours": status.age(tier),
+                "reliability": math.exp(-status.cumulative_hazards[tier])
+                if tier in status.cumulative_hazards
+                else None,
+                "unreliability": -math.expm1(-status.cumulative_hazards[tier])
+                if tier in status.cumulative_hazards
+                else None,
+                "next_restart": dated(due) if (due := status.due(tier)) else None,
+                "overdue": tier in status.overdue,
+            }
+            for tier in status.study.tiers
+        },
+        "overdue": list(status.overdue),
+        "schedule": status.upcoming[:MAX_SHOWN],
+        "history": _history(status)[:MAX_SHOWN],
+        "warnings": warnings,
+    }
