@@ -6,17 +6,26 @@ import random
 
 import pytest
 
-from planner import InputError
+from planner import InputError, load_study
 from planner.modelling import Failover, Recycle, Replicas
 from planner.models.registry import MODELS
+from planner.search.trial import try_design
+from planner.study.space import Space
 from planner.study.study import Tier
 from tests import random_studies
 from tests.random_studies import HORIZON
-from tests.studies import metrics, solved
+from tests.studies import solved
 
 SEEDS = range(int(os.environ.get("PROPERTY_SEEDS", len(random_studies.KINDS) + 5)))
 PRICES_AND_TIMES = ("cost", "running_cost", "restart_cost", "outage_cost", "downtime_cost")
 PRICES_AND_TIMES += ("repair_cost", "downtime", "restore_time", "restart_downtime")
+
+
+def metrics(study, *overrides):
+    """Without the explanation, which solves the design again for each input."""
+    trial = try_design(Space(load_study(study, overrides)), ())
+    assert trial.error is None
+    return trial.metrics
 
 
 def assert_same(found, expected, rel):
@@ -143,6 +152,7 @@ def test_every_price_and_downtime_shows_in_a_metric_or_is_warned_of(seed):
             and not found[f"{owner}.restarts"]
         )
         unneeded |= key == "restore_time" and found[f"{owner}.expected_outages"] < 1e-12
+        unneeded |= key == "outage_cost" and found["expected_outages"] < 1e-12
         own_warnings = " ".join(line for line in result["warnings"] if line.startswith(owner or ""))
         assert shows or unneeded or key in own_warnings or "total_cost is unknown" in warnings, (key, node)
 

@@ -17,9 +17,12 @@ NOW = datetime.now(UTC).replace(microsecond=0)
 @pytest.fixture(scope="module")
 def prometheus():
     pods = {"a": 30, "b": 2}
+    # A query sees only the last five minutes, and these tests may run long after they are collected.
+    times = [round(time.time()) + 60 * minute for minute in range(-1, 20)]
     lines = (
-        f'started{{pod="{pod}"}} {NOW.timestamp() - 3600 * age} {time.time():.0f}\n'
+        f'started{{pod="{pod}"}} {NOW.timestamp() - 3600 * age} {at}\n'
         for pod, age in pods.items()
+        for at in times
     )
     with closing(Prometheus("".join(lines))) as server:
         yield server.url
