@@ -12,7 +12,7 @@ KEY = "spareplan.workers"
 BEAT_SECONDS, ALIVE_SECONDS = 3, 15
 
 
-def announcing(processes: int) -> type:
+def announcing(broker: Broker, processes: int) -> type:
     """A step of Celery's consumer, which starts it again after each lost connection."""
     member = f"{uuid.uuid4().hex}:{processes}"
 
@@ -21,13 +21,12 @@ def announcing(processes: int) -> type:
         timer: Any = None
 
         def start(self, parent: Any) -> None:
-            client = parent.connection.default_channel.client
-
             def beat() -> None:
-                with suppress(*AWAY):
-                    now = client.time()[0]
-                    client.zadd(KEY, {member: now})
-                    client.zremrangebyscore(KEY, 0, now - ALIVE_SECONDS)
+                # Not on the consumer's connection, where a reply would be taken for a task.
+                with suppress(*AWAY), broker.channel() as channel:
+                    now = channel.client.time()[0]
+                    channel.client.zadd(KEY, {member: now})
+                    channel.client.zremrangebyscore(KEY, 0, now - ALIVE_SECONDS)
 
             beat()
             self.timer = parent.timer.call_repeatedly(BEAT_SECONDS, beat)

@@ -43,7 +43,7 @@ def main(processes: int, queue: str, level: int) -> None:
 
     app.task(name=TASK, time_limit=settings.step_seconds * 1.25 + 1)(run_step)
     if queue == SHARED_QUEUE:
-        app.steps["consumer"].add(announcing(processes))
+        app.steps["consumer"].add(announcing(Broker(url), processes))
     configure_logs(level)
     signals.setup_logging.connect(lambda **_: None, weak=False)
     warnings.simplefilter("ignore", SecurityWarning)

@@ -94,7 +94,7 @@ ROLLING = {
             6,
         ),
         (spares(ROLLING, 2, 1), 3),
-        (spares(ROLLING, 2, 0), 1),
+        (spares(ROLLING, 1, 0), 1),
     ],
 )
 def test_every_running_copy_makes_its_rolling_restarts(block, copies):

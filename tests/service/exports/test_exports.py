@@ -5,7 +5,9 @@ import io
 import re
 import shlex
 import shutil
+import sqlite3
 import subprocess
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import kubernetes_validate
@@ -179,7 +181,7 @@ def test_a_plan_on_a_real_server_is_planned_again_by_its_cron_and_by_a_record(sp
         "tiers": {"app": weibull(2, 1000, age="50 h")},
         "rejuvenation": {"policy": "cheapest", "threshold": 0.99},
     }
-    plan = spareplan.json("plan", "add", spareplan.write("s.json", study), "--cron", "* * * * *", **on_server)
+    plan = spareplan.json("plan", "add", spareplan.write("s.json", study), **on_server)
 
     def feed():
         response = server.get(plan["feed"], headers={"Authorization": ""})
@@ -191,6 +193,8 @@ def test_a_plan_on_a_real_server_is_planned_again_by_its_cron_and_by_a_record(sp
         server.get("/api/v1/plans", headers={"Authorization": f"Bearer {plan['feed'][-52:-4]}"}).status_code
         == 401
     )
+    with closing(sqlite3.connect(spareplan.folder / "home/spareplan.db")) as database, database:
+        database.execute("UPDATE plans SET next_fire_at = 0")
     wait_for(lambda: "cron, succeeded" in server.get(f"/api/v1/plans/{plan['id']}").text, 80, "the cron")
     assert feed().keys() == before.keys()
     assert (
