@@ -18,7 +18,7 @@ from planner.fitting.likelihood import Lives, ParameterEstimate, UnfittableError
 from planner.fitting.load_hazard import LOAD_EFFECT, fit_load_hazard, without_negative_effects
 from planner.fitting.options import FitOptions, parsed_options
 from planner.fitting.readers.formats import read_table
-from planner.fitting.readers.layouts import read_history
+from planner.fitting.readers.reading import read_history
 from planner.fitting.readers.table import HistoryTable
 from planner.fitting.starter import starter_study
 from planner.models.block import parse_block

@@ -1,39 +1,21 @@
 """What a table's rows are: lives, events, outages or samples. This is the one place that decides."""
 
-import re
-from functools import cached_property
-
 import numpy as np
 
 from planner.errors import InputError, quote
-from planner.fitting.history import History
-from planner.fitting.options import FitOptions, pair
 from planner.fitting.readers import vocabulary
-from planner.fitting.readers.cells import Cells, holds_amounts
-from planner.fitting.readers.event_rows import read_events
-from planner.fitting.readers.evidence import Evidence
-from planner.fitting.readers.life_rows import read_lengths, read_spans
-from planner.fitting.readers.outage_rows import outage_step, read_outage_events, read_outages
-from planner.fitting.readers.outcomes import BY_AN_INTERVAL
-from planner.fitting.readers.sample_rows import read_gauge, read_states
+from planner.fitting.readers.cells import holds_amounts
+from planner.fitting.readers.roles import Roles, holds_lengths
 from planner.fitting.readers.servers import likely_servers
-from planner.fitting.readers.table import HistoryTable
 from planner.fitting.readers.vocabulary import (
     EVENTS,
-    MISSING,
-    OUTAGE_WORDS,
-    TRUE_IS_FAILURE,
-    folded,
     key,
     words,
 )
-from planner.fitting.readers.wide import stacked
 
 #: Rows that cover less of their servers' time may be outages.
 SPARSE = 0.5
-_LENGTH = re.compile(r"-?(\d+)(?:[,. ]\d{3})*(?:[.,]\d*)?(?:e[-+]?\d+)? ?[a-z]*", re.IGNORECASE)
-_LIFE_FLAGS = ("entry", "busy", "busy_start", "rate", "count")
-_EACH_ROW = {
+EACH_ROW = {
     "lives": "a life",
     "events": "an event",
     "outages": "an outage",
@@ -41,96 +23,12 @@ _EACH_ROW = {
 }
 
 
-def read_history(table: HistoryTable, options: FitOptions) -> History:
-    """The table is left with its layout, the rows that were skipped, and notes on how it was read."""
-    Cells(table, options)  # checks the flags
-    if not table.size:
-        raise table.error("has no rows under its header; add one for each life")
-    apply_where(table, options)
-    if table.layout and options.layout not in (None, table.layout):
-        raise table.error(f"is a {table.format}, which holds {table.layout}; leave --layout out")
-    _stack_gauges(table, options)
-    reading = _Reading(table, options)
-    table.layout = options.layout or table.layout or reading.layout()
-    if table.layout != "lives":
-        _refuse(table, options, _LIFE_FLAGS, f"a row for each life, not for {_EACH_ROW[table.layout]}")
-    readers = {
-        "lives": reading.lives,
-        "events": reading.events,
-        "outages": reading.outages,
-        "samples": reading.samples,
-    }
-    return readers[table.layout]()
-
-
-class _Reading:
-    """The columns that a table has for each role, and what follows from them."""
-
-    def __init__(self, table: HistoryTable, options: FitOptions) -> None:
-        self.table, self.options, self.cells = table, options, Cells(table, options)
-        self.evidence = Evidence(table, options)
-        self.start, self.end, self.time = (
-            table.find(role, getattr(options, role)) for role in ("start", "end", "time")
-        )
-        self.span = None if self.start is None or self.end is None else (self.start, self.end)
-
-    @cached_property
-    def duration(self) -> int | None:
-        options = self.options
-        wants_times = options.start or (self.span and (options.end or options.time or _needs_times(options)))
-        return None if wants_times and not options.duration else self.table.find("duration", options.duration)
-
-    @cached_property
-    def outcome(self) -> int | None:
-        return self.table.find("outcome")
-
-    @cached_property
-    def said(self) -> set[str]:
-        """The distinct cells of the outcome column."""
-        if not self.table.having("outcome"):
-            return set()
-        cells = self.table.columns[self.table.having("outcome")[0]]
-        distinct = (
-            set(cells)
-            if self.table.wanted.all()
-            else {cells[row] for row in np.flatnonzero(self.table.wanted)}
-        )
-        return {cell for cell in distinct if cell.lower() not in MISSING}
-
-    @property
-    def has_truths(self) -> bool:
-        columns = self.table.having("outcome")[:1]
-        return any(self.table.stem(column) in TRUE_IS_FAILURE for column in columns) and set(
-            map(folded, self.said)
-        ) <= {"true", "false"}
-
-    @cached_property
-    def named_outage(self) -> tuple[int, int | None] | None:
-        """The start and the end of an outage, where their names say so."""
-        table = self.table
-
-        def named(role: str, endings: tuple[str, ...]) -> list[int]:
-            found = [
-                column
-                for column, parts in enumerate(map(words, table.names))
-                if OUTAGE_WORDS.intersection(parts) and set(endings).intersection(parts)
-            ]
-            return found + table.having(role)
-
-        starts, ends = (
-            named("outage_start", ("start", "started", "begin")),
-            named("outage_end", ("end", "ended")),
-        )
-        start = self.start if self.options.start or not starts else starts[0]
-        end = self.end if self.options.end or not ends else ends[0]
-        is_named = end in ends or (
-            start in starts and OUTAGE_WORDS.intersection(words(table.names[start or 0]))
-        )
-        return (start, end) if start is not None and is_named else None
+class Layouts(Roles):
+    """Weighs what the columns hold, and asks where two layouts are plausible."""
 
     def _ask(self, first: str, second: str, why: str) -> InputError:
         return self.table.error(
-            f"each row could be {_EACH_ROW[first]} or {_EACH_ROW[second]}, as {why}; "
+            f"each row could be {EACH_ROW[first]} or {EACH_ROW[second]}, as {why}; "
             f"add --layout {first} or --layout {second}"
         )
 
@@ -147,20 +45,6 @@ class _Reading:
         if has_own_times and not self.options.duration and not (self.named_outage and not self.options.time):
             return self._of_single_times(self.time or 0)
         return "outages" if self._are_outages() else "lives"
-
-    @cached_property
-    def gauge(self) -> tuple[int | None, int | None] | None:
-        """The column of an uptime, or else that of a start time, if it is sampled again and again."""
-        time, evidence = self.time, self.evidence
-        if time is None or self.span or time == self.duration:
-            return None
-        if self.duration is not None and evidence.is_gauge(time, evidence.durations(self.duration)):
-            return self.duration, None
-        if self.start is not None and evidence.is_gauge(
-            time, evidence.times(time) - evidence.times(self.start)
-        ):
-            return None, self.start
-        return None
 
     def _may_be_mixed_gauges(self) -> bool:
         """The uptimes of several servers, where no known column tells them apart."""
@@ -184,11 +68,7 @@ class _Reading:
         is_state |= bool(
             said & vocabulary.UP_STATES
         ) and said <= vocabulary.UP_STATES | vocabulary.DOWN_STATES | {"maintenance"}
-        if (
-            not self.options.time
-            and _holds_lengths(table, time)
-            and not self._is_a_log_of_numbers(time, said)
-        ):
+        if not self.options.time and holds_lengths(table, time) and not self._is_a_log_of_numbers(time, said):
             return "lives"
         if outcome is None or not (is_state or self.has_truths):
             return self._by_the_flagged_column(time)
@@ -253,7 +133,7 @@ class _Reading:
         goes_on = any(EVENTS.get(key(cell)) == "end" for cell in self.said)
         if goes_on or (self.has_truths and table.stem(table.having("outcome")[0]) != "planned"):
             return False
-        covered = self._share_covered
+        covered = self.share_covered
         if covered is not None and covered < SPARSE:
             raise self._ask("lives", "outages", f"the rows cover only {covered:.0%} of the time between them")
         names = {word for name in table.names for word in words(name)}
@@ -263,166 +143,3 @@ class _Reading:
         if of_incidents and (covered is None or covered > 1 / SPARSE):
             raise self._ask("lives", "outages", "it speaks of incidents")
         return False
-
-    @cached_property
-    def _share_covered(self) -> float | None:
-        evidence, at = self.evidence, self.time if self.start is None else self.start
-        if self.span:
-            return evidence.share_covered(
-                self.span[0], evidence.times(self.span[1]) - evidence.times(self.span[0])
-            )
-        if at is None or self.duration is None or _holds_lengths(self.table, at):
-            return None
-        return evidence.share_covered(at, evidence.durations(self.duration))
-
-    def lives(self) -> History:
-        table, options, duration = self.table, self.options, self.duration
-        self._refuse_intervals()
-        if (
-            duration is not None
-            and not options.duration
-            and table.stem(duration) in vocabulary.DOUBTFUL_DURATIONS
-        ):
-            self._check_a_doubtful_duration(duration)
-        if (
-            duration is None
-            and self.span is None
-            and self.time is not None
-            and _holds_lengths(table, self.time)
-        ):
-            duration = self.time
-        if duration is not None:
-            _refuse(
-                table, options, ("since", "until", "planned"), "each life's start and end, not its length"
-            )
-            return read_lengths(self.cells, duration)
-        if self.span is not None:
-            return read_spans(self.cells, *self.span)
-        raise table.error(
-            f"has no column of durations or times among {', '.join(map(quote, table.names[:12]))}; "
-            "name one with --duration, two with --start and --end, or one with --time"
-        )
-
-    def _refuse_intervals(self) -> None:
-        if self.options.duration:
-            return
-        table, stems = self.table, set(map(self.table.stem, range(len(self.table.names))))
-        bounded = self.duration is None and any(stems.issuperset(names) for names in vocabulary.INTERVALS)
-        inspected = [
-            table.columns[each] for each in range(len(table.names)) if table.stem(each) == "last_inspected"
-        ]
-        if inspected and self.duration is not None:
-            bounded = any(
-                first and first != last
-                for first, last in zip(inspected[0], table.columns[self.duration], strict=True)
-            )
-        grouped = (
-            self.span
-            and self.duration is None
-            and table.having("count")
-            and _holds_lengths(table, self.span[0])
-        )
-        if bounded or (grouped and not self.options.layout):
-            raise table.error(BY_AN_INTERVAL)
-
-    def _check_a_doubtful_duration(self, duration: int) -> None:
-        """An age may be a patient's or the hardware's. It stands for the life only if the other times agree."""
-        table, name = self.table, self.table.names[duration]
-        if self.time is not None and _holds_lengths(table, self.time):
-            other, flags = quote(table.names[self.time]), f"--duration {table.names[self.time]}"
-        elif self.span:
-            lengths = self.evidence.times(self.span[1]) - self.evidence.times(self.span[0])
-            if (np.abs(self.evidence.durations(duration) - lengths) > 0.05 * lengths).mean() < 0.5:
-                return
-            other, flags = "the time from start to end", f"--start {table.names[self.span[0]]}"
-        elif (
-            self.time is not None
-            and likely_servers(table, self.options).columns
-            and (self._share_covered or 0) > 1 / SPARSE
-        ):
-            other, flags = "the time between a server's events", f"--time {table.names[self.time]}"
-        else:
-            return
-        raise table.error(
-            f"a life's length could be {quote(name)} or {other}; add --duration {name} or {flags}"
-        )
-
-    def _own_time(self) -> int:
-        if self.time is None:
-            names = ", ".join(map(quote, self.table.names[:12]))
-            raise self.table.error(f"has no column of times among {names}; name one with --time")
-        return self.time
-
-    def events(self) -> History:
-        return read_events(self.cells, self._own_time())
-
-    def outages(self) -> History:
-        table = self.table
-        start, end = self.named_outage or (self.start, self.end)
-        if start is None and end is None and table.having("outcome"):
-            column = table.having("outcome")[0]
-            if {outage_step(table.names[column], cell) for cell in self.said} >= {1, -1}:
-                return read_outage_events(self.cells, self._own_time(), column)
-        start = self.time if start is None else start
-        if start is None:
-            raise table.error("does not say when each outage began; name that column with --start")
-        lengths = [each for each in range(len(table.names)) if table.stem(each) in vocabulary.OUTAGE_LENGTHS]
-        duration = (
-            next(iter(lengths), None) if not self.options.duration else table.named(self.options.duration)
-        )
-        return read_outages(self.cells, start, end, duration)
-
-    def samples(self) -> History:
-        uptime, start = self.gauge or (None, None)
-        if not self.gauge:
-            is_uptime = self.options.duration or (
-                self.duration is not None and not self.table.having("outcome")
-            )
-            uptime, start = (
-                (self.duration, None) if is_uptime else (None, self.start if self.options.start else None)
-            )
-        if uptime is None and start is None:
-            return read_states(self.cells, self._own_time())
-        return read_gauge(self.cells, self._own_time(), uptime, start)
-
-
-def _stack_gauges(table: HistoryTable, options: FitOptions) -> None:
-    """A dashboard's export has a column of uptimes for each server."""
-    time = table.find("time", options.time)
-    others = [column for column in range(len(table.names)) if column != time]
-    if (
-        time is None
-        or options.duration
-        or not others
-        or any(map(vocabulary.is_usual, (table.names[each] for each in others)))
-    ):
-        return
-    evidence = Evidence(table, options)
-    if all(evidence.is_gauge(time, evidence.durations(column)) for column in others[:3]):
-        stacked(table, time, others, "uptime")
-
-
-def _needs_times(options: FitOptions) -> bool:
-    return bool(options.since or options.until or options.planned)
-
-
-def _refuse(table: HistoryTable, options: FitOptions, flags: tuple[str, ...], need: str) -> None:
-    for flag in flags:
-        if getattr(options, flag):
-            raise table.error(f"--{flag.replace('_', '-')} needs {need}; leave it out, or name other columns")
-
-
-def apply_where(table: HistoryTable, options: FitOptions) -> None:
-    """A row must match in every column that is named, by any of the values given for that column."""
-    conditions = [pair("where", text) for text in options.where]
-    wanted = table.wanted.copy()
-    for column in dict.fromkeys(name for name, _ in conditions):
-        wanted &= table.matching([each for each in conditions if each[0] == column], must=True)
-    table.leave_out(~wanted, "--where left out {:,} rows.")
-
-
-def _holds_lengths(table: HistoryTable, column: int) -> bool:
-    """Whether its first cells are mostly numbers, and all those too short to be dates or epochs."""
-    cells = [cell for cell in table.columns[column][:20] if cell]
-    numbers = [found for cell in cells if (found := _LENGTH.fullmatch(cell))]
-    return 2 * len(numbers) > len(cells) and all(len(found[1]) < 8 for found in numbers)

@@ -13,8 +13,8 @@ from planner.fitting.options import TrendOptions
 from planner.fitting.readers import prometheus
 from planner.fitting.readers.cells import Cells, holds_amounts
 from planner.fitting.readers.formats import read_table
-from planner.fitting.readers.layouts import apply_where
 from planner.fitting.readers.monitoring import Records, UnusableError
+from planner.fitting.readers.reading import apply_where
 from planner.fitting.readers.servers import Timeline, sure_servers
 from planner.fitting.readers.table import HistoryTable
 from planner.fitting.readers.times import Times
