@@ -3,7 +3,7 @@
 import secrets
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, TypedDict
 
 from sqlalchemy import ColumnElement, Connection, Select, delete, insert, select, update
@@ -60,7 +60,8 @@ class Observation(TypedDict):
     problem: str | None
 
 
-class Outline(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Outline:
     """What can be read of any plan, however damaged its documents are."""
 
     id: str
@@ -75,23 +76,14 @@ class Outline(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class Plan(Outline):
     """A plan as it stood at `now`."""
 
     number: int
-    id: str
-    name: str
-    created_at: float
-    cron: str
-    next_fire_at: float
-    paused: bool
-    assume_restarts: bool
-    feed_secret: str
     overdue: dict[str, float]
     document: dict[str, Any]
     observations: dict[str, Observation]
     edited_after: int | None
-    now: float
     events: list[Event]
     #: The latest few, newest first.
     runs: list[Run]
@@ -113,12 +105,13 @@ def load(database: Database, connection: Connection, number: int, *, lock: bool 
         raise NotFoundError(REMOVED)
     # Read before the events, so that those hold all that this run knew of.
     current = _current(connection, number)
-    fields: dict[str, Any] = {**row, "observations": row["observations"] or {}}
-    return Plan(**fields, current=current, events=_events(connection, number), runs=_runs(connection, number))
+    values: dict[str, Any] = {**row, "observations": row["observations"] or {}}
+    return Plan(**values, current=current, events=_events(connection, number), runs=_runs(connection, number))
 
 
 def outline(database: Database, number: int) -> Outline:
-    query = select(*plans.c[Outline._fields[:-1]], database.now.label("now")).where(plans.c.number == number)
+    stored = (plans.c[field.name] for field in fields(Outline) if field.name != "now")
+    query = select(*stored, database.now.label("now")).where(plans.c.number == number)
     with database.read() as connection:
         row = connection.execute(query).mappings().first()
     if row is None:

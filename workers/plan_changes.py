@@ -20,8 +20,8 @@ from storage.jobs import dated
 from storage.plans import RECORDS, Event
 from workers import submission
 from workers.observation import starts_of
-from workers.plan_status import BrokenPlanError, PlanStatus, status_of
-from workers.replanning import as_built, fires_next, observe, queue_run, settle
+from workers.plan_status import BrokenPlanError, PlanStatus, fires_next, status_of
+from workers.replanning import as_built, observe, queue_run, settle
 from workers.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -132,8 +132,8 @@ def edit(
         if isinstance(source.data, dict):
             source.data.setdefault(key_in(source.data, "name"), outline.name)
         document = submission.prepare(source, overrides).study.document
-        _check_ages(reopen(document))
-    starts = starts_of(reopen(document), settings) if document else observe(database, number, settings)
+        _check_ages(study := reopen(document))
+    starts = starts_of(study, settings) if document else observe(database, number, settings)
     with database.write() as connection:
         if before is None:
             plans.change(connection, number, document=document, overdue={}, observations={})
@@ -141,32 +141,27 @@ def edit(
         if before and overrides and status.plan.edited_after != before.plan.edited_after:
             raise ConflictError("The plan has just been edited by someone else; look at it, and try again.")
         settle(connection, status)
-        changes = [_replace_study(connection, status, document)] if document else []
+        changes = [_replace_study(connection, status, document, study)] if document else []
         if cron and (cron != status.plan.cron or not document):
             changes.append(f"the cron, to {cron}")
-        cron, study = cron or status.plan.cron, reopen(document) if document else status.study
+        cron, study = cron or status.plan.cron, study if document else status.study
         plans.change(connection, number, cron=cron, next_fire_at=fires_next(cron, study, status.plan.now))
         plans.add_events(connection, number, [Event("", "edited", status.plan.now, "; ".join(changes))])
         queue_run(database, connection, number, "edit", starts)
     log.info("Plan edited: %s", "; ".join(changes), extra={"plan": outline.id})
 
 
-def _replace_study(connection: Connection, status: PlanStatus, document: dict[str, Any]) -> str:
+def _replace_study(connection: Connection, status: PlanStatus, document: dict[str, Any], study: Study) -> str:
     """Says what changed. The new study begins now, with the ages that the old one had come to."""
-    plan, study, note = status.plan, reopen(document), "the study"
+    plan, note = status.plan, "the study"
     if status.has_begun:
         assign(document, ("start",), dated(int(plan.now)))
         for tier in set(study.tiers) & set(status.study.tiers):
-            if alternatives(study.tiers[tier])[0].age not in (
-                0,
-                alternatives(status.study.tiers[tier])[0].age,
-            ):
+            given, earlier = (alternatives(each.tiers[tier])[0].age for each in (study, status.study))
+            if given not in (0, earlier):
                 note = 'the study, but no age: "plan record" changes those'
-            assign(
-                document,
-                ("tiers", tier, "age"),
-                f"{max(int(plan.now) - status.born_by_study[tier], 0) / 3600:.12f} h",
-            )
+            age = max(int(plan.now) - status.born_by_study[tier], 0) / 3600
+            assign(document, ("tiers", tier, "age"), f"{age:.12f} h")
         deploys = [
             Event(tier, "deployed", at) for tier, at in status.last_deploys.items() if at == status.born[tier]
         ]

@@ -16,6 +16,7 @@ from planner.maintenance.cron import next_fire
 from planner.maintenance.deploys import last_deploy
 from planner.result import UNFINISHED, Restart
 from planner.study.space import alternatives
+from planner.study.study import Study
 from storage import plans
 from storage.database import ConflictError, Database
 from storage.plans import RESETS, Event, Plan, Run
@@ -26,6 +27,10 @@ SAME_RESTART_SECONDS = 600
 
 def seconds(stamp: str) -> float:
     return datetime.fromisoformat(stamp).timestamp()
+
+
+def fires_next(cron: str, study: Study, now: float) -> float:
+    return next_fire(cron, study.timezone, datetime.fromtimestamp(now, UTC)).timestamp()
 
 
 class PlanStatus:
@@ -169,7 +174,7 @@ class PlanStatus:
         made = next(
             (run.created_at for run in plan.runs if plan.current and run.job == plan.current.job), made
         )
-        due = next_fire(plan.cron, self.study.timezone, datetime.fromtimestamp(made, UTC)).timestamp()
+        due = fires_next(plan.cron, self.study, made)
         return 0.0 if plan.paused else max(plan.now - due, 0.0)
 
 

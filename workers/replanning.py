@@ -3,7 +3,6 @@
 import copy
 import logging
 from dataclasses import replace
-from datetime import UTC, datetime
 from typing import Any
 
 from sqlalchemy import Connection
@@ -12,17 +11,15 @@ from planner.loading.overrides import assign, key_in
 from planner.loading.pinning import pinned
 from planner.loading.source import from_mapping
 from planner.loading.stored import reopen
-from planner.maintenance.cron import next_fire
 from planner.result import UNFINISHED
 from planner.study.space import Space
-from planner.study.study import Study
 from storage import plans
 from storage.database import Database
 from storage.jobs import dated
 from storage.plans import RECORDS, Event, Observation, Plan
 from workers import submission
 from workers.observation import Starts, starts_of
-from workers.plan_status import SAME_RESTART_SECONDS, PlanStatus, status_of
+from workers.plan_status import SAME_RESTART_SECONDS, PlanStatus, fires_next, status_of
 from workers.runner import DATABASE_AWAY
 from workers.settings import Settings
 
@@ -32,10 +29,6 @@ log = logging.getLogger(__name__)
 RETRY_SECONDS = 300
 #: A start time that is worked out from the boot time wobbles.
 WOBBLE_SECONDS = 5
-
-
-def fires_next(cron: str, study: Study, now: float) -> float:
-    return next_fire(cron, study.timezone, datetime.fromtimestamp(now, UTC)).timestamp()
 
 
 def observe(database: Database, number: int, settings: Settings) -> Starts:

@@ -7,7 +7,7 @@ from planner.loading.stored import UnreadableStudyError, reopen
 from planner.result import UNFINISHED
 from service.documents import Happening, PlanView
 from storage.jobs import dated
-from storage.plans import Outline, Plan
+from storage.plans import Outline
 from workers.plan_status import PlanStatus
 
 MAX_SHOWN = 50
@@ -28,7 +28,7 @@ def _history(status: PlanStatus) -> list[Happening]:
     return [entry for _, entry in reversed(timed)]
 
 
-def _blank(plan: Plan | Outline) -> PlanView:
+def _blank(plan: Outline) -> PlanView:
     return {
         "id": plan.id,
         "name": plan.name,

@@ -16,6 +16,14 @@ def _flag(metavar: str, text: str) -> Any:
     return typer.Option(metavar=f"<{metavar}>", help=text)
 
 
+Servers = Annotated[list[str] | None, _flag("COL", 'The servers, or "none". Repeat it for a key of several.')]
+Where = Annotated[list[str] | None, _flag("COL=VALUE", "Use only these rows.")]
+Dates = Annotated[str | None, _flag("dmy|mdy", "For dates like 03/04/2026.")]
+DecimalMark = Annotated[str | None, _flag("comma|point", "For numbers like 1,234.")]
+Zone = Annotated[str, _flag("ZONE", "The zone of times that have no offset.")]
+Encoding = Annotated[str | None, _flag("NAME", "The file's encoding, if it is guessed wrongly.")]
+Sheet = Annotated[str | None, _flag("NAME", "The workbook's sheet.")]
+StudyFlag = Annotated[bool, typer.Option("--study", help="Print a whole study to start from.")]
 Prometheus = Annotated[str | None, _flag("URL", "Fetch from this Prometheus, with --query and --since 14d.")]
 Query = Annotated[str | None, _flag("PROMQL", "What to ask Prometheus.")]
 Step = Annotated[str | None, _flag("TIME", "The time between the samples that are fetched.")]
@@ -60,15 +68,13 @@ def fit(
     planned: Annotated[
         list[str] | None, _flag("WINDOW", 'When planned restarts happen, such as "Sun 02:00-04:00".')
     ] = None,
-    where: Annotated[list[str] | None, _flag("COL=VALUE", "Use only these rows.")] = None,
+    where: Where = None,
     by: Annotated[str | None, _flag("COL", "Fit each group too.")] = None,
     start: Annotated[str | None, _flag("COL", "Each life's start.")] = None,
     end: Annotated[str | None, _flag("COL", "Each life's end.")] = None,
     entry: Annotated[str | None, _flag("COL", "The age at which watching began.")] = None,
     time: Annotated[str | None, _flag("COL", "The times of events or samples.")] = None,
-    server: Annotated[
-        list[str] | None, _flag("COL", 'The servers, or "none". Repeat it for a key of several.')
-    ] = None,
+    server: Servers = None,
     count: Annotated[str | None, _flag("COL", 'How many lives each row stands for, or "none".')] = None,
     since: Annotated[str | None, _flag("TIME", "When observation began.")] = None,
     until: Annotated[str | None, _flag("TIME", 'When observation ended, or "last".')] = None,
@@ -76,16 +82,16 @@ def fit(
     busy_start: Annotated[str | None, _flag("COL", "For a cluster: busy time at the row's start.")] = None,
     rate: Annotated[str | None, _flag("COL", "For a cluster: the server's own request rate.")] = None,
     rate_unit: Annotated[str | None, _flag("U", "The time that a bare rate is per, such as s.")] = None,
-    dates: Annotated[str | None, _flag("dmy|mdy", "For dates like 03/04/2026.")] = None,
-    decimal: Annotated[str | None, _flag("comma|point", "For numbers like 1,234.")] = None,
-    timezone: Annotated[str, _flag("ZONE", "The zone of times that have no offset.")] = "UTC",
-    encoding: Annotated[str | None, _flag("NAME", "The file's encoding, if it is guessed wrongly.")] = None,
-    sheet: Annotated[str | None, _flag("NAME", "The workbook's sheet.")] = None,
+    dates: Dates = None,
+    decimal: DecimalMark = None,
+    timezone: Zone = "UTC",
+    encoding: Encoding = None,
+    sheet: Sheet = None,
     prometheus: Prometheus = None,
     query: Query = None,
     step: Step = None,
     plot: Annotated[Path | None, _flag("FILE", "Draw the fits into a .png, .svg or .pdf file.")] = None,
-    study: Annotated[bool, typer.Option("--study", help="Print a whole study to start from.")] = False,
+    study: StudyFlag = False,
     as_json: Json = False,
 ) -> None:
     """Fit a model to a failure history, and say whether the system ages."""
@@ -123,25 +129,23 @@ def trend(
     value: Annotated[str | None, _flag("COL", 'The gauge, or "all" if each column is a server.')] = None,
     value_unit: Annotated[str | None, _flag("U", "The unit of bare values, such as KiB.")] = None,
     time: Annotated[str | None, _flag("COL", "The samples' times.")] = None,
-    server: Annotated[
-        list[str] | None, _flag("COL", 'The servers, or "none". Repeat it for a key of several.')
-    ] = None,
+    server: Servers = None,
     start: Annotated[str | None, _flag("COL", "The process's start time.")] = None,
     restarts: Annotated[str | None, _flag("none", "Take no drop as a restart.")] = None,
-    where: Annotated[list[str] | None, _flag("COL=VALUE", "Use only these rows.")] = None,
+    where: Where = None,
     since: Annotated[str | None, _flag("TIME", "Use no earlier sample.")] = None,
     until: Annotated[str | None, _flag("TIME", "Use no later sample.")] = None,
     unit: Annotated[str | None, _flag("U", "The unit of times that count from some origin.")] = None,
-    dates: Annotated[str | None, _flag("dmy|mdy", "For dates like 03/04/2026.")] = None,
-    decimal: Annotated[str | None, _flag("comma|point", "For numbers like 1,234.")] = None,
-    timezone: Annotated[str, _flag("ZONE", "The zone of times that have no offset.")] = "UTC",
-    encoding: Annotated[str | None, _flag("NAME", "The file's encoding, if it is guessed wrongly.")] = None,
-    sheet: Annotated[str | None, _flag("NAME", "The workbook's sheet.")] = None,
+    dates: Dates = None,
+    decimal: DecimalMark = None,
+    timezone: Zone = "UTC",
+    encoding: Encoding = None,
+    sheet: Sheet = None,
     prometheus: Prometheus = None,
     query: Query = None,
     step: Step = None,
     plot: Annotated[Path | None, _flag("FILE", "Draw the lives into a .png, .svg or .pdf file.")] = None,
-    study: Annotated[bool, typer.Option("--study", help="Print a whole study to start from.")] = False,
+    study: StudyFlag = False,
     as_json: Json = False,
 ) -> None:
     """Say whether a gauge such as memory leaks, how fast, and when it reaches its limit."""
