@@ -56,6 +56,7 @@ class Restart(TypedDict):
 class GoalSummary(TypedDict):
     objectives: list[dict[str, str]]
     require: list[str]
+    confidence: NotRequired[float]
 
 
 class Effect(TypedDict):
@@ -70,6 +71,8 @@ class Effect(TypedDict):
 class Step(Effect):
     variable: str
     value: str | bool | int | float
+    #: The neighbour's own cost and risk, and the metrics of the goal.
+    metrics: NotRequired[dict[str, int | float | None]]
 
 
 class Sensitivity(TypedDict):
@@ -100,6 +103,51 @@ class Explanation(TypedDict):
     sensitivities: list[Sensitivity]
     #: Steps and inputs that were too many or too slow to try.
     left_out: int
+
+
+class Spread(TypedDict):
+    #: 5% of the draws lie below `low`, and 5% above `high`.
+    low: float
+    median: float
+    high: float
+    mean: float
+
+
+class Chance(TypedDict):
+    requirement: str
+    chance: float
+
+
+class Driver(TypedDict):
+    input: str
+    share: float
+
+
+class WithoutConfidence(TypedDict):
+    """The best design that meets the requirements at the best guesses."""
+
+    variables: dict[str, str | bool | int | float]
+    metrics: dict[str, int | float | None]
+    #: That it meets them all.
+    chance: float
+    #: How much worse the first objective is for the confidence; None if no design has it.
+    price: float | None
+    #: Every design was tried. If not, the price may be higher.
+    covered: bool
+
+
+class Uncertainty(TypedDict):
+    draws: int
+    metrics: dict[str, Spread]
+    requirements: list[Chance]
+    #: That all the requirements hold together.
+    chance: float | None
+    #: By their share of the spread of `metric`, largest first.
+    drivers: list[Driver]
+    metric: str | None
+    #: Of `metric`, at 2%, 4% ... 98%.
+    quantiles: list[float]
+    without_confidence: WithoutConfidence | None
 
 
 class Result(TypedDict):
@@ -133,6 +181,8 @@ class Result(TypedDict):
     advice: NotRequired[list[str]]
     #: The metrics of the design that are only estimates.
     estimates: NotRequired[list[str]]
+    #: Where the design has uncertain inputs.
+    uncertainty: NotRequired[Uncertainty | None]
     assumptions: list[str]
     #: Those of the assumptions on which the answer turns.
     decisive_assumptions: NotRequired[list[str]]

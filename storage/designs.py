@@ -80,8 +80,8 @@ class StoredArchive:
         points = {}
         for vector, key in zip(wanted, keys, strict=True):
             if key in found:
-                _, scores, violation, restarts, optimistic_bound = found[key]
-                points[vector] = Point(vector, tuple(scores), violation, tuple(restarts), optimistic_bound)
+                _, scores, violation, restarts, *rest = found[key]
+                points[vector] = Point(vector, tuple(scores), violation, tuple(restarts), *rest)
         return points
 
     def tables(self) -> list[dict[str, Any]]:

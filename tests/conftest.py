@@ -10,6 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from planner.models.registry import MODELS, register_model
+from service.cli.main import app
 from storage.database import Database
 from tests.processes import Command
 from tests.servers import Postgres, Redis, Server
@@ -33,6 +34,20 @@ def spareplan(tmp_path):
     command = Command(tmp_path)
     yield command
     command.end_all()
+
+
+@pytest.fixture
+def here(tmp_path, capsys, monkeypatch):
+    """The command in this process, which saves the second that it takes to start. Gives what it prints."""
+
+    def run(*args, **env):
+        with monkeypatch.context() as patch:
+            patch.chdir(tmp_path)
+            patch.setattr(os, "environ", Command(tmp_path).env | env)
+            assert not app(list(map(str, args)), standalone_mode=False)
+        return capsys.readouterr().out
+
+    return run
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """The studies, commands and code in the docs are run as they stand."""
 
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -8,9 +9,10 @@ import sys
 import pytest
 
 from planner import limits
-from tests.studies import EXAMPLES, ROOT, solved
+from tests.studies import EXAMPLES, ROOT, START, solved
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+MAX_LINES, SCREEN = 45, {"TTY_COMPATIBLE": "1", "COLUMNS": "80"}
 
 
 def blocks(language):
@@ -18,15 +20,33 @@ def blocks(language):
     return [pytest.param(texts, id=page.stem) for page, texts in found.items() if texts]
 
 
-@pytest.mark.parametrize("studies", blocks("yaml study"))
-def test_studies(studies, tmp_path):
-    for text in studies:
-        (tmp_path / "study.yaml").write_text(text)
-        assert solved(tmp_path / "study.yaml")["status"] == "succeeded"
+def studies():
+    """Each study, with the commands and lines of their output that follow it."""
+    pattern = r"^```yaml study\n([^`]*)```\n(?:[^`#]*^```console\n([^`]*)```)?"
+    return [
+        pytest.param(*found, id=f"{page.stem}-{number}")
+        for page in PAGES
+        for number, found in enumerate(re.findall(pattern, page.read_text(), re.MULTILINE))
+    ]
+
+
+def test_no_study_or_answer_is_passed_over():
+    text = "".join(page.read_text() for page in PAGES)
+    assert len(studies()) == text.count("```yaml study")
+    assert sum(bool(each.values[1]) for each in studies()) == text.count("```console")
+
+
+@pytest.mark.parametrize(("study", "console"), studies())
+def test_studies(study, console, here, tmp_path):
+    (tmp_path / "study.yaml").write_text(study)
+    assert console or solved(tmp_path / "study.yaml")["status"] == "succeeded"
+    for command, *lines in map(str.splitlines, console.split("$ spareplan ")[1:]):
+        printed = " ".join(here(*shlex.split(command)).split())
+        assert [line for line in lines if " ".join(line.split()) not in printed] == [], printed
 
 
 @pytest.mark.parametrize("commands", blocks("sh"))
-def test_commands(commands, spareplan):
+def test_commands(commands, spareplan, here):
     shutil.copytree(EXAMPLES, spareplan.folder / "examples")
     (spareplan.folder / "scripts").symlink_to(ROOT / "scripts")
     env = spareplan.env | {"PATH": f"{ROOT / 'scripts'}:{spareplan.env['PATH']}"}
@@ -34,6 +54,19 @@ def test_commands(commands, spareplan):
         ["sh", "-e", "-c", "".join(commands)], cwd=spareplan.folder, env=env, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
+    assert here("show", "last", **SCREEN).count("\n") <= MAX_LINES
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted({path.stem for path in EXAMPLES.glob("*.yaml")} - {"checkout"}))
+def test_an_example_answers_on_one_screen(name, here):
+    # The README's command runs checkout.
+    text = here("run", EXAMPLES / f"{name}.yaml", "--set", f"start={START}", **SCREEN)
+    assert text.count("\n") <= MAX_LINES
+    for stated in re.findall(
+        rf"(?m)^\| `{name}` \|.*\|.*\| (.*) \|$", (ROOT / "docs/recipes.md").read_text()
+    ):
+        assert stated in text.splitlines()[0]
 
 
 @pytest.mark.slow
@@ -44,10 +77,15 @@ def test_python(programs):
 
 
 def test_links_lead_somewhere():
-    links = [
-        (page, target) for page in PAGES for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    ]
-    assert [(page.name, target) for page, target in links if not (page.parent / target).exists()] == []
+    def anchors(path):
+        titles = re.findall(r"(?m)^#+ (.*)", path.read_text())
+        return [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            assert not anchor or anchor in anchors(path), (page.name, target, anchor)
 
 
 def test_the_table_of_limits_is_the_codes():

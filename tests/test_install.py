@@ -68,7 +68,7 @@ def test_installed_outside_the_checkout(version, origin, tmp_path):
     spareplan.env["PATH"] = str(tmp_path / "env/bin")
     try:
         study = spareplan.write("büro.yaml", spareplan("example", "windows").stdout)
-        assert spareplan("run", study, "--workers", 2).stdout.startswith("b\\xfcro: succeeded")
+        assert "b\\xfcro: succeeded" in spareplan("run", study, "--workers", 2).stdout
         with closing(Server(spareplan, "--workers", 1)) as server:
             job = server.submit(spareplan("example", "hosts").stdout)
             assert server.finished(job)["status"] == "succeeded"

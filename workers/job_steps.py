@@ -20,6 +20,7 @@ from planner.search.rounds import first_state, next_round, planned_designs
 from planner.search.state import SearchState, TierOptions
 from planner.search.trial import try_design
 from planner.study.space import DesignVector, Space
+from planner.study.uncertain_inputs import DRAWS, confidence_of
 from planner.version import __version__
 from storage import design_queries, designs, jobs, steps
 from storage.database import Database
@@ -135,7 +136,7 @@ def _batches(space: Space, proposed: list[DesignVector], progress: steps.Progres
     if progress.evaluated:
         pace = progress.work_seconds / progress.evaluated
     else:
-        pace = 0.002 + sum(block.effort() for block in blocks)
+        pace = (0.002 + sum(block.effort() for block in blocks)) * (DRAWS if confidence_of(space) else 1)
     size = max(1, min(round(BATCH_SECONDS / max(pace, 1e-6)), MAX_BATCH))
     count = math.ceil(len(proposed) / size)
     size = math.ceil(len(proposed) / count)  # as many batches, but even ones

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 
 from planner.evaluation.metrics import mean_life, system_metrics, tier_metrics
 from planner.evaluation.tier import TierOutcome
-from planner.maintenance.policies import plan_schedule
+from planner.maintenance.policies import held_schedule, plan_schedule
 from planner.maintenance.schedule import Schedule
 from planner.metrics import SYSTEM, MetricValues, kind_of, tier_of
 from planner.study.goal import WORST
@@ -16,12 +16,18 @@ class Evaluation:
     """Each part is worked out when it is first asked for."""
 
     def __init__(
-        self, design: Study, replicate: int | None = None, beside: "Evaluation | None" = None
+        self,
+        design: Study,
+        replicate: int | None = None,
+        beside: "Evaluation | None" = None,
+        held: Schedule | None = None,
     ) -> None:
-        """Tiers that fare just as in `beside` are not worked out again."""
+        """Tiers that fare just as in `beside` are not worked out again. A schedule that is `held` is not planned."""
         self.design = design
         self.context = design.context(replicate)
-        self.schedule: Schedule = plan_schedule(design, self.context)
+        self.schedule: Schedule = (
+            held_schedule(design, self.context, held) if held else plan_schedule(design, self.context)
+        )
         self.tiers: dict[str, TierOutcome] = {}
         for name, tier in design.tiers.items():
             known, times = beside and beside.tiers[name], self.schedule.times_of(name)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
@@ -12,6 +13,7 @@ from pydantic import ValidationError
 from planner.errors import quote, suggest
 from planner.fields.mistakes import KeyPath, Mistake, mistakes_in, rejection
 from planner.fields.sizes import Bytes, BytesPerHour
+from planner.fields.uncertain_values import OPEN_AND_UNCERTAIN, looks_uncertain, parse_uncertain
 from planner.fields.units import Percent, parse_fraction_as_float
 
 Validator = Callable[[Any], Any]
@@ -73,13 +75,39 @@ def listed_options(value: Any) -> dict[Any, Any]:
 
 def open_or(value: Any, validate: Validator) -> Any:
     """Validate a value, or each end or option of an open one, as the field's type asks."""
-    if not is_open(value):
+    if not isinstance(value, Mapping):
         return validate(value)
+    if not is_open(value):
+        return _uncertain_or(value, validate) if looks_uncertain(value) else validate(value)
+    inner = (value, *listed_options(value).values(), *map(value.get, _ENDS))
+    if any(isinstance(each, Mapping) and "about" in each and looks_uncertain(each) for each in inner):
+        raise ValueError(OPEN_AND_UNCERTAIN)
     parser = _OpenValueParser(value, validate)
     opened = parser.choice() if "choose" in value else parser.range()
     if parser.mistakes:
         raise rejection(parser.mistakes)
     return opened
+
+
+def _uncertain_or(value: Mapping[str, Any], validate: Validator) -> Any:
+    with suppress(ValueError):  # resources may be named "low" and "high"
+        return validate(value)
+    if any(map(is_open, value.values())):
+        raise ValueError(OPEN_AND_UNCERTAIN)
+
+    def parse(item: Any, key: str) -> Any:
+        try:
+            return validate(item)
+        except ValidationError as error:
+            raise rejection(mistakes_in(error, key)) from None
+
+    def allows(number: float) -> bool:
+        with suppress(ValueError):
+            validate(number)
+            return True
+        return False
+
+    return parse_uncertain(value, parse, allows)
 
 
 class _OpenValueParser:

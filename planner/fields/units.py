@@ -168,12 +168,16 @@ def parse_cost(value: object) -> float:
     return float(text)
 
 
-def format_time(hours: float) -> str:
+def format_time(hours: float, digits: int = 4) -> str:
     """A time in the unit that suits its size, in a form that `parse_time` reads back."""
     for unit, least in (("years", 2 * 8760), ("d", 48), ("h", 1), ("min", 1 / 60), ("s", 1 / 3600)):
         if abs(hours) >= least * (1 - 1e-9):
-            return f"{hours / UNIT_HOURS[unit]:.4g} {unit}"
-    return f"{hours * 3.6e6:.4g} ms" if hours else "0 h"
+            return f"{significant(hours / UNIT_HOURS[unit], digits):.4g} {unit}"
+    return f"{significant(hours * 3.6e6, digits):.4g} ms" if hours else "0 h"
+
+
+def significant(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
 
 
 def format_rate(per_hour: float) -> str:

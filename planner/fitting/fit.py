@@ -12,6 +12,8 @@ from typing_extensions import TypedDict
 
 from planner import limits
 from planner.errors import listed, quote
+from planner.fields.types import MAX_QUANTITY, MIN_QUANTITY
+from planner.fields.uncertain_values import KEYS
 from planner.fitting.families import FAMILIES
 from planner.fitting.history import History, Load
 from planner.fitting.likelihood import Lives, ParameterEstimate, UnfittableError, fit_weibull
@@ -28,6 +30,8 @@ Verdict = Literal["ageing", "no-evidence", "early-failures"]
 MAX_GROUPS = 100
 MAX_SKIPS_LISTED = 1000
 FEW_FAILURES = 10
+#: An interval from very few failures can reach past what a study takes.
+_ALLOWED = {"shape": (0.05, 1000.0), "sigma": (0.001, 20.0)}
 _MEANINGS: dict[Verdict, str] = {
     "ageing": "This system ages: its failure rate rises with uptime, so well-timed restarts prevent failures.",
     "no-evidence": "There is no evidence of ageing, so there is none that restarts would prevent failures.",
@@ -131,7 +135,7 @@ def fit_bytes(data: bytes, source: str, options: FitOptions) -> FittedHistory:
         "ignored": [name for column, name in enumerate(table.names) if column not in table.used],
     }
     repair = float(history.repairs.mean()) if history.repairs is not None and len(history.repairs) else None
-    unit = {"model": findings["best"], **fields_of(findings["fits"][findings["best"]])}
+    unit = {"model": findings["best"], **_uncertain_fields(findings["fits"][findings["best"]])}
     document: Fit = {
         **findings,
         "format": table.format,
@@ -194,12 +198,27 @@ def _check(lives: Lives) -> None:
 
 def _described(estimate: ParameterEstimate) -> dict[str, Any]:
     intervals = {name: [low, high] for name, (_, low, high) in estimate.parameters.items()}
-    return {**estimate.values, "intervals": intervals, "log_likelihood": estimate.log_likelihood}
+    correlation = {} if estimate.correlation is None else {"correlation": estimate.correlation}
+    return {
+        **estimate.values,
+        "intervals": intervals,
+        **correlation,
+        "log_likelihood": estimate.log_likelihood,
+    }
 
 
 def fields_of(fit: dict[str, Any]) -> dict[str, str]:
     """A fit's parameters as a study writes them."""
     return dict(_field(name, fit[name]) for name in fit["intervals"])
+
+
+def _uncertain_fields(fit: dict[str, Any]) -> dict[str, str]:
+    fields = {}
+    for name, ends in fit["intervals"].items():
+        least, most = _ALLOWED.get(name, (MIN_QUANTITY, MAX_QUANTITY))
+        values = (_field(name, min(max(value, least), most))[1] for value in (fit[name], *ends))
+        fields[_field(name, 0)[0]] = flow(dict(zip(KEYS, values, strict=True)))
+    return fields | ({"correlation": f"{fit['correlation']:.3f}"} if "correlation" in fit else {})
 
 
 def _field(name: str, value: float) -> tuple[str, str]:

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planner.fields.uncertain_values import Z95
 from planner.numerics.arrays import Array, Indices, Mask
 from planner.numerics.lifetime import Lifetime
 
-Z95 = 1.959963984540054
 SHAPES = (0.01, 1000.0)
 GRID = 4000
 
@@ -71,6 +71,8 @@ class ParameterEstimate(NamedTuple):
     #: Parameter -> its value, and the ends of its 95% interval.
     parameters: dict[str, tuple[float, float, float]]
     log_likelihood: float
+    #: Between the logarithms of two parameters.
+    correlation: float | None = None
 
     @property
     def values(self) -> dict[str, float]:
@@ -147,8 +149,9 @@ def fit_weibull(lives: Lives) -> ParameterEstimate:
     )
     log_scale = (log_total - math.log(count)) / shape
     variance = (1 / count + ((mean - log_scale) * error) ** 2) / shape**2
+    correlation = (mean - log_scale) * error / shape / math.sqrt(variance)
     return ParameterEstimate(
-        {"shape": (shape, low, high), "scale_hours": wald(log_scale + top, variance)}, best
+        {"shape": (shape, low, high), "scale_hours": wald(log_scale + top, variance)}, best, correlation
     )
 
 
@@ -225,11 +228,14 @@ def fit_by_search(
     hessian = _hessian(cost, found.x)
     if not found.success or np.abs(hessian).max() > 1e30 or np.linalg.eigvalsh(hessian)[0] < 1e-6:
         raise UnfittableError("its likelihood has no clear maximum")
-    variances = np.diag(np.linalg.inv(hessian)) / lives.failures
+    covariance = np.linalg.inv(hessian) / lives.failures
+    variances = np.diag(covariance)
     parameters = {
         name: wald(value, variance) for name, value, variance in zip(start, found.x, variances, strict=True)
     }
-    return ParameterEstimate(parameters, -float(found.fun) * lives.failures)
+    return ParameterEstimate(
+        parameters, -float(found.fun) * lives.failures, float(covariance[0, 1] / np.sqrt(variances.prod()))
+    )
 
 
 def _hessian(function: Callable[[Array], float], x: Array, step: float = 1e-4) -> Array:

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planner.fields.uncertain_values import Z95
 from planner.fitting.history import Load
-from planner.fitting.likelihood import Z95, Lives, ParameterEstimate, UnfittableError, wald
+from planner.fitting.likelihood import Lives, ParameterEstimate, UnfittableError, wald
 from planner.numerics.arrays import Array
 
 BASE_RATE, AGEING, LOAD_EFFECT = _NAMES = ("base_rate_per_hour", "ageing_per_hour", "load_effect_hours")

@@ -12,11 +12,6 @@ RECYCLING_SHARES = (0.1, 0.2, 0.35, 0.5, 0.7)
 MAX_LIVES = 100
 
 
-def _rounded(hours: float) -> str:
-    amount, unit = format_time(hours).split()
-    return f"{float(f'{float(amount):.2g}'):g} {unit}"
-
-
 def starter_study(
     unit: dict[str, str], median: float, servers: int | None, repair_hours: float | None
 ) -> str:
@@ -27,7 +22,7 @@ def starter_study(
     most = need + step * math.ceil((2 * (count - need) + 2) / step)
     replicas = f"{{from: {need}, to: {most}{f', step: {step}' if step > 1 else ''}}}"
     horizon = "1 year" if median * MAX_LIVES >= 8760 else "30 d" if median * MAX_LIVES >= 24 else "1 d"
-    ages = ", ".join(["null", *(_rounded(min(share * median, 1e20)) for share in RECYCLING_SHARES)])
+    ages = ", ".join(["null", *(format_time(min(share * median, 1e20), 2) for share in RECYCLING_SHARES)])
     seen = f"{servers:,} ran at once" if servers else f"ASSUMED: about {ASSUMED_SERVERS} run now"
     repair = f"{ASSUMED_REPAIR}  # ASSUMED: from a crash until a fresh one serves"
     if repair_hours is not None:
@@ -41,7 +36,7 @@ tiers:
     model: replicas
     replicas: {replicas}  # left open; {seen}
     need: {need}  # ASSUMED: how many must work
-    unit:  # as fitted
+    unit:  # as fitted, with 95% intervals
 {fields}      cost: 50/month  # ASSUMED
     repair_time: {repair}
     repair_cost: 20  # ASSUMED: what one crash costs, even with no outage

@@ -1,7 +1,7 @@
 """The reliability curve: the product, over the tiers that can be restarted, of R at each one's age."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -44,9 +44,15 @@ class Curve:
         # A restart that is due at the horizon's very end is not made.
         self.end = design.horizon * (1 - 1e-9)
         self.start = Ages(tuple(0.0 - tier.age for tier in self.tiers), (None,) * len(lives))
-        restarting = design.rejuvenation.policy != "none"
-        self._interpolants = [life.interpolant if restarting else life for life in self.lives]
-        self._cumulative_hazards = [life.cumulative_hazard_at for life in self._interpolants]
+        self._is_restarting = design.rejuvenation.policy != "none"
+
+    @cached_property
+    def _interpolants(self) -> list[Lifetime]:
+        return [life.interpolant if self._is_restarting else life for life in self.lives]
+
+    @cached_property
+    def _cumulative_hazards(self) -> list[Callable[[float], float]]:
+        return [life.cumulative_hazard_at for life in self._interpolants]
 
     @cached_property
     def deploy_occasions(self) -> list[tuple[float, list[int]]]:

@@ -37,6 +37,12 @@ def plan_schedule(design: Study, context: Context) -> Schedule:
     return schedule
 
 
+def held_schedule(design: Study, context: Context, planned: Schedule) -> Schedule:
+    """The same restarts, for tiers that turn out otherwise than they were planned for."""
+    lives = {name: design.tiers[name].block.lifetime(context) for name in planned.curve.names}
+    return Schedule(Curve(design, lives), planned.occasions, restarts=planned.restarts)
+
+
 def _falls_below_threshold(schedule: Schedule, calendar: Calendar) -> Iterator[Delay]:
     curve, since = schedule.curve, -math.inf
     for hours, before, after in schedule.walk():

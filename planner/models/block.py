@@ -14,8 +14,8 @@ from planner.errors import quote, suggest
 from planner.fields.mistakes import rejection
 from planner.fields.open_values import listed_options, open_or
 from planner.fields.records import FrozenMap, FrozenRecord, canonical
-from planner.fields.types import Amount, Cost, MayBeOpen, Named, parsed_by
-from planner.fields.units import PerHour
+from planner.fields.types import Amount, Cost, MayBeOpen, Named, parsed_by, quantity
+from planner.fields.units import PerHour, parse_number
 from planner.metrics import Metric, MetricValues
 from planner.models.checks import checked_lifetime, is_outside
 from planner.models.curve_cache import cached_curves
@@ -105,6 +105,13 @@ class Block(Priced, RepairFields, ReleasedBlock):
     declared_metrics: ClassVar[tuple[Metric, ...]] = ()
     #: Whether its own lifetime comes from a simulation. `solve` must then heed `Context.replicate`.
     simulates: ClassVar[bool] = False
+
+    closed_fields = frozenset({"correlation"})
+    known_fields: ClassVar[tuple[str, ...]] = ("correlation",)
+
+    correlation: Annotated[float, quantity(parse_number, "from -1 to 1", -1, 1)] | None = Field(
+        None, description="Between its two uncertain inputs."
+    )
 
     @abstractmethod
     def solve(self, context: Context) -> Lifetime:

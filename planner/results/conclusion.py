@@ -16,10 +16,11 @@ from planner.fields.open_values import Choice, Range
 from planner.fields.units import format_time
 from planner.maintenance.recurrence import NoRuleError, rule_of
 from planner.models.block import descendants
-from planner.result import Closest, Design, Miss, Restart, Result
+from planner.result import Closest, Design, GoalSummary, Miss, Restart, Result
 from planner.results import caveats, repairs
 from planner.results.explanation import explain
 from planner.results.proof import certainty
+from planner.results.uncertainty import uncertainty
 from planner.search.point import FAILED
 from planner.search.rounds import planned_designs
 from planner.search.scheduling import evaluation_of, scheduled_design
@@ -32,6 +33,12 @@ from planner.version import __version__
 def blank_result(space: Space, state: SearchState) -> Result:
     """The document of a job that has no answer yet."""
     study = space.study
+    goal: GoalSummary = {
+        "objectives": [{"maximize" if up else "minimize": metric} for metric, up in study.goal.objectives],
+        "require": [rule.text for rule in study.goal.require],
+    }
+    if study.goal.confidence:
+        goal["confidence"] = study.goal.confidence
     return {
         "id": None,
         "name": study.name,
@@ -43,12 +50,7 @@ def blank_result(space: Space, state: SearchState) -> Result:
         "start": stamp(study.begins),
         "timezone": study.timezone,
         "horizon_hours": None if isinstance(study.horizon, Range | Choice) else float(study.horizon),
-        "goal": {
-            "objectives": [
-                {"maximize" if up else "minimize": metric} for metric, up in study.goal.objectives
-            ],
-            "require": [rule.text for rule in study.goal.require],
-        },
+        "goal": goal,
         "best": None,
         "closest": None,
         "best_so_far": None,
@@ -73,6 +75,7 @@ def blank_result(space: Space, state: SearchState) -> Result:
         "details": {},
         "advice": [],
         "estimates": [],
+        "uncertainty": None,
         "assumptions": [],
         "decisive_assumptions": [],
         "warnings": list(state.notes),
@@ -102,6 +105,7 @@ def conclude(space: Space, state: SearchState) -> Result:
         *caveats.about_design(evaluation, incumbent["metrics"]),
     ]
     proven, result["search"]["certainty"] = certainty(space, state, evaluation)
+    result["uncertainty"] = uncertainty(space, state, evaluation, incumbent["metrics"], result["warnings"])
     if not state.front:
         result["status"], result["closest"] = "infeasible", _closest(space, incumbent, evaluation)
         return result
@@ -115,7 +119,7 @@ def conclude(space: Space, state: SearchState) -> Result:
     result["policy"], result["threshold"] = settings.policy, settings.threshold
     result["schedule"], result["schedule_summary"] = _dated(evaluation), _summary(evaluation)
     result["explanation"] = explain(space, vector, evaluation, incumbent["metrics"])
-    result["advice"] = repairs.advice(evaluation.design)
+    result["advice"] = repairs.advice(evaluation.design, incumbent["variables"])
     for name, outcome in evaluation.tiers.items():
         for path, block in descendants(outcome.tier.block, name):
             of_tier = repairs.outage_rate(outcome) if path == name else {}
@@ -200,7 +204,7 @@ def _summary(evaluation: Evaluation) -> str:
 
 
 def _times(count: int) -> str:
-    return "once" if count == 1 else f"{count} times"
+    return {1: "once", 2: "twice"}.get(count, f"{count} times")
 
 
 def _restarts_in_words(name: str, outcome: TierOutcome) -> str:
@@ -210,7 +214,7 @@ def _restarts_in_words(name: str, outcome: TierOutcome) -> str:
         moments = [
             datetime.fromisoformat(stamp(design.begins + timedelta(hours=hours))) for hours in times.tolist()
         ]
-        pace = f", about every {format_time(float(np.diff(times).mean()))}" if len(times) > 1 else ""
+        pace = f", about every {format_time(float(np.diff(times).mean()), 3)}" if len(times) > 1 else ""
         with suppress(NoRuleError):
             pace = f": {rule_of(design, moments).in_words()}"
         sentences.append(f"Restart {name} {_times(len(times))}{pace}.")

@@ -1,19 +1,21 @@
 """Why this design, and not the next one. Worked out once, for the winner."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from planner.errors import LimitError
 from planner.evaluation.design import Evaluation
 from planner.fields.records import FrozenMap
 from planner.maintenance.preflight import endless_restarts
-from planner.metrics import MetricValues, complement_of
+from planner.metrics import MetricValues, complement_of, opposite
 from planner.result import Binding, Effect, Explanation, Sensitivity, Step
 from planner.results.inputs import estimated_inputs
 from planner.results.repairs import never_recycled
 from planner.search.scheduling import scheduled
-from planner.search.trial import judge
+from planner.search.trial import FIRST_DRAWS, confident, judge, judge_as_guessed
 from planner.study.space import DesignVector, Space, Variable
 from planner.study.study import THRESHOLD_POLICIES, Rejuvenation, Study
+from planner.study.uncertain_inputs import confidence_of
 
 #: By how much an input is taken to be off, and a real variable moved, as a share of its range.
 INPUT_ERROR, REAL_STEP = 0.2, 0.05
@@ -23,26 +25,34 @@ MAX_STEPS, MAX_INPUTS, MAX_OPTIONS = 200, 60, 8
 TIGHT = 1e-3
 
 
+class _Outcome(NamedTuple):
+    effect: Effect
+    is_a_gain: bool
+    metrics: MetricValues
+
+
 class _Explainer:
     def __init__(self, space: Space, vector: DesignVector, winner: Evaluation, metrics: MetricValues) -> None:
         self.space, self.vector, self.winner, self.metrics = space, vector, winner, metrics
         self.goal = winner.design.goal
         self.objective = self.goal.objectives[0].metric if self.goal.objectives else None
-        self.scores = judge(space, winner, metrics).scores
+        self.scores = judge_as_guessed(space, winner, metrics).scores
+        names = ["total_cost", "reliability", "expected_outages", "availability", *self.goal.metrics]
+        self.shown = [each for name in names for each in (name, opposite(name)) if each]
         self.left_out, self.effort = 0, 0.0
         self.blocking: set[str] = set()
 
-    def _affordable(self, design: Study) -> bool:
+    def _affordable(self, design: Study, draws: int = 1) -> bool:
         changed = [tier for name, tier in design.tiers.items() if tier is not self.winner.design.tiers[name]]
-        effort = sum(tier.block.effort() for tier in changed) + self.winner.schedule.effort
+        effort = draws * sum(tier.block.effort() for tier in changed) + self.winner.schedule.effort
         if self.effort + effort > EFFORT_SECONDS:
             self.left_out += 1
             return False
         self.effort += effort
         return True
 
-    def effect(self, design: Study, *, plan_again: bool = False) -> tuple[Effect, bool] | None:
-        """What changes against the winner, and whether the objective gains. None if the design makes no sense."""
+    def effect(self, design: Study, *, plan_again: bool = False) -> _Outcome | None:
+        """What changes against the winner. None if the design makes no sense."""
         if any(
             any(tier.conflicts())
             for name, tier in design.tiers.items()
@@ -54,7 +64,7 @@ class _Explainer:
             found = evaluation.metrics(["total_cost", *self.goal.metrics])
         except (ValueError, ArithmeticError):
             return None
-        scores, shortfalls = judge(self.space, evaluation, found)
+        scores, shortfalls, _ = (judge if plan_again else judge_as_guessed)(self.space, evaluation, found)
 
         def change(name: str) -> float | None:
             other = complement_of(name)
@@ -67,7 +77,9 @@ class _Explainer:
             "unreliability": change("unreliability"),
             "misses": [shortfall.text for shortfall in shortfalls],
         }
-        return effect, scores < self.scores
+        return _Outcome(
+            effect, scores < self.scores, {name: found[name] for name in self.shown if name in found}
+        )
 
     def _alternatives(self, variable: Variable) -> list[float]:
         """The elements one step either way, or the nearest of a choice's other options."""
@@ -85,25 +97,37 @@ class _Explainer:
 
     def steps(self) -> list[Step]:
         steps: list[Step] = []
+        # Most neighbours are settled by their first few draws.
+        draws = FIRST_DRAWS if confidence_of(self.space) else 1
         for variable in self.space.active(self.vector):
             for other in self._alternatives(variable):
                 design = self.space.design(self.space.changed(self.vector, {variable.index: other}))
                 if len(steps) >= MAX_STEPS:
                     self.left_out += 1
-                elif self._affordable(design) and (found := self.effect(design, plan_again=True)):
-                    steps.append({"variable": variable.name, "value": variable.label(other), **found[0]})
-                    self.blocking.update(found[0]["misses"] if found[1] else ())
+                elif self._affordable(design, draws) and (found := self.effect(design, plan_again=True)):
+                    steps.append(
+                        {
+                            "variable": variable.name,
+                            "value": variable.label(other),
+                            **found.effect,
+                            "metrics": found.metrics,
+                        }
+                    )
+                    self.blocking.update(found.effect["misses"] if found.is_a_gain else ())
         return steps
 
     def requirements(self) -> Iterator[Binding]:
         """A requirement binds if it has no slack, or if it rules out a step that would be a gain."""
+        alone = (
+            [confident(self.goal.confidence)] if self.goal.confidence and len(self.goal.require) == 1 else []
+        )
         for rule in self.goal.require:
             metric, _, limit = rule.judged_as()
             tight = (value := self.metrics.get(metric)) is not None and abs(value - limit) <= TIGHT * limit
             yield {
                 "requirement": rule.text,
                 "metric": rule.metric,
-                "binds": tight or rule.text in self.blocking,
+                "binds": tight or not self.blocking.isdisjoint({rule.text, *alone}),
             }
 
     def sensitivities(self) -> list[Sensitivity]:
@@ -115,7 +139,7 @@ class _Explainer:
             designs = [each.moved(design, side * INPUT_ERROR) for side in (-1, 1)]
             if all(self._affordable(moved) for moved in designs if moved):
                 effects = [moved and self.effect(moved) for moved in designs]
-                lower, higher = (effect[0] if effect else None for effect in effects)
+                lower, higher = (outcome.effect if outcome else None for outcome in effects)
                 found.append({"input": each.name, "lower": lower, "higher": higher})
                 if each.moves_by_complement(INPUT_ERROR):
                     found[-1]["by_complement"] = True
@@ -132,7 +156,7 @@ def _with_optimal_policy(space: Space, winner: Evaluation) -> MetricValues | Non
     """After a search over a threshold: the same design with the best schedule, if there is a feasible one."""
     settings = winner.design.rejuvenation
     was_open = any(variable.path == ("rejuvenation", "threshold") for variable in space.variables)
-    if not was_open or settings.policy not in THRESHOLD_POLICIES:
+    if not was_open or confidence_of(space) or settings.policy not in THRESHOLD_POLICIES:
         return None
     optimal = settings.model_copy(update={"policy": "optimal", "threshold": None})
     # Under a threshold a restart_every has no effect.

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 from planner.fields.mistakes import KeyPath
 from planner.fields.records import FrozenRecord
 from planner.models.redundancy.parts import Part
-from planner.study.space import members, name_of, replaced, step_into, unit_of
+from planner.study.space import members, name_of, step_into, unit_of, with_value
 from planner.study.study import Study
 
 
@@ -47,7 +47,7 @@ class Input:
         """The design with this input higher by `share`, or None if its field allows no such value."""
         distance = 1 - self.value if self.moves_by_complement(share) else None
         value = self.value * (1 + share) if distance is None else 1 - distance * (1 - share)
-        return _with(design, self.keys, type(self.value)(value)) if self._allows(value) else None
+        return with_value(design, self.keys, type(self.value)(value)) if self._allows(value) else None
 
 
 def estimated_inputs(design: Study) -> Iterator[Input]:
@@ -71,9 +71,3 @@ def _inputs(node: Any, path: KeyPath, keys: KeyPath) -> Iterator[Input]:
 @cache
 def _validator(record: type[FrozenRecord], field: str) -> TypeAdapter[Any]:
     return TypeAdapter(record.model_fields[field].rebuild_annotation())
-
-
-def _with(node: Any, keys: KeyPath, value: float) -> Any:
-    if not keys:
-        return value
-    return replaced(node, {keys[0]: _with(dict(members(node))[keys[0]], keys[1:], value)})

@@ -9,13 +9,16 @@ from planner.search.scheduling import scheduled_design
 from planner.search.state import CONTENDERS, SearchState
 from planner.search.trial import Margins
 from planner.study.goal import WORST
-from planner.study.space import Space
+from planner.study.space import Space, simulates
+from planner.study.uncertain_inputs import DRAWS, confidence_of, paths_of
 
 
 def certainty(space: Space, state: SearchState, incumbent: Evaluation) -> tuple[bool, str]:
     """Whether the outcome is proven, and the same in words."""
     if reason := _gap(space, state, incumbent) or state.doubt or _doubt(space, state, incumbent):
         return False, f"Not proven: {reason}."
+    if confidence_of(space) and simulates(space.study):
+        return False, f"Not proven: {NOISE}."
     if reader := reader_of_estimates(space):
         return False, f"Not proven: it rests on {reader}, which here is an estimate."
     if not space.variables and not incumbent.design.is_optimal:
@@ -26,7 +29,10 @@ def certainty(space: Space, state: SearchState, incumbent: Evaluation) -> tuple[
     if incumbent.design.is_optimal:
         how = f"{how}, each with" if space.variables else "the design was tried with"
         how += " every number of restarts that could matter, at their best times"
-    return True, f"Proven{' optimal' if state.front else ' infeasible'}: {how}."
+    inputs = " for the best guesses of the uncertain inputs" if paths_of(space) else ""
+    if confidence_of(space):
+        inputs = f" for the objective at the best guesses and the requirements in {DRAWS} draws"
+    return True, f"Proven{' optimal' if state.front else ' infeasible'}{inputs}: {how}."
 
 
 def _gap(space: Space, state: SearchState, incumbent: Evaluation) -> str | None:

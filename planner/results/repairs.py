@@ -1,6 +1,6 @@
 """What a result says of blocks that come back: what to set, what is assumed, and what is only an estimate."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -34,13 +34,17 @@ ESTIMATES = (
 )
 
 
-def advice(design: Study) -> list[str]:
-    """A sentence for each block that has something to set."""
+def advice(design: Study, chosen: Collection[str]) -> list[str]:
+    """A sentence for each block that has something to set, unless only others were left open."""
     found = [
         (path, words)
         for name, tier in design.tiers.items()
         for path, block, copies in running_blocks(tier.block, name)
         if (words := block.advice_in_words(copies))
+        and (
+            not chosen
+            or any(f"{name}.".startswith(f"{path}.") or path.startswith(f"{name}.") for name in chosen)
+        )
     ]
     # Where one tier is all, and is made of one kind of unit, no path is needed.
     if len(design.tiers) == 1 and all(path.removesuffix(".unit") in design.tiers for path, _ in found):

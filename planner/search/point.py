@@ -20,6 +20,8 @@ class Point(NamedTuple):
     restarts: tuple[float, ...] = ()
     #: The lowest first score that it may truly have while being feasible. None where no proof will ask.
     optimistic_bound: float | None = None
+    #: Under a confidence: whether it would be feasible without.
+    holds_as_guessed: bool = False
 
     @property
     def rank(self) -> tuple[float, ...]:

@@ -79,6 +79,8 @@ class SearchState(BaseModel):
     near_feasible: list[Point] = []
     #: The designs with the lowest `optimistic_bound`, lowest first.
     contenders: list[Point] = []
+    #: Under a confidence: the best design that would be feasible without.
+    best_as_guessed: Point | None = None
     #: Why the exact search cannot vouch for the combinations that it passed over, if it cannot.
     doubt: str = ""
 
@@ -97,6 +99,8 @@ class SearchState(BaseModel):
                 candidates[index] for index in undominated(np.array([p.scores for p in candidates]))
             ]
         self.elite = _diverse(space, _distinct([*self.elite, *points]))
+        guessed = [point for point in (self.best_as_guessed, *points) if point and point.holds_as_guessed]
+        self.best_as_guessed = min(guessed, key=lambda point: point.scores, default=None)
         bar = self.front[0].scores if self.front else (np.inf,)
         better = [
             p

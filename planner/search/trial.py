@@ -9,6 +9,7 @@ import numpy as np
 
 from planner.errors import LimitError, ModelError
 from planner.evaluation.design import Evaluation
+from planner.evaluation.drawn import in_draw
 from planner.evaluation.standard_errors import highest, lowest, resampled
 from planner.metrics import MetricValues, kind_of
 from planner.numerics.arrays import Array
@@ -17,10 +18,16 @@ from planner.search.scheduling import scheduled_design
 from planner.study.goal import UNKNOWN, WORST, Requirement, objectives_of
 from planner.study.space import DesignVector, Space, policies_of, simulates
 from planner.study.study import THRESHOLD_POLICIES
+from planner.study.uncertain_inputs import DRAWS, Draws, confidence_of
 
 #: What a search asks of a design besides its requirements, in the words of a miss.
 ON_TIME = "every restart has an allowed start before it is due"
 HAS_VALUE = "{} has a value"
+FIRST_DRAWS = 32
+
+
+def confident(confidence: float) -> str:
+    return f"a confidence of {100 * confidence:.4g}%"
 
 
 @dataclass(frozen=True)
@@ -40,9 +47,33 @@ class Shortfall(NamedTuple):
 class Judgement(NamedTuple):
     scores: tuple[float, ...]
     shortfalls: list[Shortfall]
+    #: Under a confidence: whether it would be feasible without.
+    holds_as_guessed: bool = False
+
+
+def _lack_of_confidence(space: Space, evaluation: Evaluation, confidence: float) -> float:
+    """The violation that only so many draws exceed as may fail. It stops once more than that have."""
+    draws, allowed = Draws(space, evaluation.design), math.floor((1 - confidence) * DRAWS + 1e-9)
+    violations: list[float] = []
+    while len(violations) < DRAWS and np.count_nonzero(violations) <= allowed:
+        numbers = range(len(violations), max(2 * len(violations), FIRST_DRAWS))
+        violations += [sum(in_draw(evaluation, draws, number).violations) for number in numbers]
+    return sorted(violations, reverse=True)[allowed * len(violations) // DRAWS]
 
 
 def judge(space: Space, evaluation: Evaluation, metrics: MetricValues) -> Judgement:
+    """With a confidence, the requirements are judged in the draws, and not at the best guesses."""
+    guessed = judge_as_guessed(space, evaluation, metrics)
+    if not (confidence := confidence_of(space)):
+        return guessed
+    shortfalls = [each for each in guessed.shortfalls if not each.rule]
+    if amount := _lack_of_confidence(space, evaluation, confidence):
+        missed = [each._replace(amount=0.0) for each in guessed.shortfalls if each.rule]
+        shortfalls += [*missed, Shortfall(confident(confidence), amount)]
+    return Judgement(guessed.scores, shortfalls, not guessed.shortfalls)
+
+
+def judge_as_guessed(space: Space, evaluation: Evaluation, metrics: MetricValues) -> Judgement:
     """Besides its requirements, a search asks of a design timely restarts and a value for each objective."""
     goal, schedule = space.study.goal, evaluation.schedule
     least = {name: evaluation.bounds(name, metrics.get(name))[0] for name in goal.metrics}
@@ -86,7 +117,9 @@ class Margins:
     @classmethod
     def of(cls, space: Space, evaluation: Evaluation) -> "Margins":
         goal, scores, slack = space.study.goal, [], []
-        for each in (evaluation, *resampled(evaluation.design)):
+        # A confidence is one of the other shortfalls. It is not resampled, so it proves nothing that is simulated.
+        rules, resamples = ((), []) if confidence_of(space) else (goal.require, resampled(evaluation.design))
+        for each in (evaluation, *resamples):
             metrics = each.metrics(goal.metrics)
             judgement = judge(space, each, metrics)
             bounds = [each.bounds(metric, metrics.get(metric)) for metric, _ in objectives_of(goal)]
@@ -94,10 +127,7 @@ class Margins:
             others = 1.0 if all(shortfall.rule for shortfall in judgement.shortfalls) else -1.0
             slack.append(
                 [
-                    *(
-                        rule.slack(*map(np.array, _judged_bounds(rule, each, metrics)))
-                        for rule in goal.require
-                    ),
+                    *(rule.slack(*map(np.array, _judged_bounds(rule, each, metrics))) for rule in rules),
                     others,
                 ]
             )
@@ -124,7 +154,9 @@ def _needs_bound(space: Space) -> bool:
         or not policies_of(study).isdisjoint({"cheapest", "optimal"})
         or "mttf_hours" in map(kind_of, study.goal.metrics)
     )
-    return bool(space.variables) and coverable and doubtful
+    return (
+        bool(space.variables) and coverable and doubtful and not (confidence_of(space) and simulates(study))
+    )
 
 
 def _optimistic_bound(space: Space, evaluation: Evaluation) -> float:
@@ -145,7 +177,7 @@ def try_design(space: Space, vector: DesignVector) -> Trial:
     try:
         evaluation = Evaluation(scheduled_design(space, vector))
         metrics = evaluation.metrics()
-        scores, shortfalls = judge(space, evaluation, metrics)
+        scores, shortfalls, holds_as_guessed = judge(space, evaluation, metrics)
         optimistic_bound = _optimistic_bound(space, evaluation) if _needs_bound(space) else None
     except Exception as error:
         reason = (
@@ -155,4 +187,8 @@ def try_design(space: Space, vector: DesignVector) -> Trial:
         return Trial(Point(vector, scores, FAILED), space.labels(vector), error=reason)
     violation = float(sum(shortfall.amount for shortfall in shortfalls))
     restarts = tuple(float(len(outcome.restart_times)) for outcome in evaluation.tiers.values())
-    return Trial(Point(vector, scores, violation, restarts, optimistic_bound), space.labels(vector), metrics)
+    return Trial(
+        Point(vector, scores, violation, restarts, optimistic_bound, holds_as_guessed),
+        space.labels(vector),
+        metrics,
+    )

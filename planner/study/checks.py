@@ -17,6 +17,7 @@ from planner.study.goal import Goal
 from planner.study.metric_names import metric_names, tier_options
 from planner.study.space import Space, alternatives, policies_of
 from planner.study.study import THRESHOLD_POLICIES, Study
+from planner.study.uncertain_inputs import uncertainty_mistakes
 
 
 def mistakes_across(space: Space) -> Iterator[Mistake]:
@@ -31,7 +32,7 @@ def mistakes_across(space: Space) -> Iterator[Mistake]:
     elif len(space.variables) > limits.VARIABLES:
         yield (), f"{len(space.variables):,} open values are over the limit of {limits.VARIABLES:,}; fix some"
     else:
-        yield from chain(_tiers(space), _goal(space), _rejuvenation(study))
+        yield from chain(_tiers(space), _goal(space), _rejuvenation(study), uncertainty_mistakes(space))
 
 
 def _tiers(space: Space) -> Iterator[Mistake]:

@@ -14,7 +14,7 @@ from planner.errors import quote
 from planner.fields import units
 from planner.fields.mistakes import Mistake, rejection
 from planner.fields.records import FrozenRecord, canonical
-from planner.fields.types import Label, OneOrMany, parse_label, parsed_by
+from planner.fields.types import Label, OneOrMany, parse_label, parsed_by, quantity
 from planner.metrics import MetricValues, complement_of
 from planner.models.registry import declared, find_metric
 from planner.numerics.arrays import Array
@@ -26,6 +26,7 @@ WORST = 1e300
 UNKNOWN = 1e6
 # The smallest float is e^-745, so a miss against 0 counts as more.
 _BEYOND_ANY_FACTOR = 750
+_CONFIDENCES = "from 1% to 99%, which is the most that 256 draws can show"
 
 
 def parse_value(metric: str, text: str) -> float:
@@ -120,13 +121,18 @@ class Objective(NamedTuple):
 
 
 class Goal(FrozenRecord):
-    closed_fields = frozenset({"minimize", "maximize", "require", "maximize_first"})
+    closed_fields = frozenset({"minimize", "maximize", "require", "confidence", "maximize_first"})
 
     minimize: Annotated[tuple[Label, ...], OneOrMany] = Field((), description="A metric, or a list of them.")
     maximize: Annotated[tuple[Label, ...], OneOrMany] = Field((), description="A metric, or a list of them.")
     require: Annotated[
         tuple[Annotated[Requirement, parsed_by(parse_requirement, {"type": "string"})], ...], OneOrMany
     ] = Field((), description="A list of METRIC <= VALUE or METRIC >= VALUE.")
+    confidence: Annotated[float, quantity(units.parse_fraction_as_float, _CONFIDENCES, 0.01, 0.99)] | None = (
+        Field(
+            None, description="The chance, over the uncertain inputs, with which the requirements must hold."
+        )
+    )
     #: Set from the order of the keys, and not by the user.
     maximize_first: bool = Field(False, exclude=True)
 

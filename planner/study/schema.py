@@ -8,6 +8,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from planner.fields.records import FrozenRecord
+from planner.fields.uncertain_values import KEYS
 from planner.models.redundancy.parts import Part
 from planner.models.registry import all_models
 from planner.study.study import Study, Tier
@@ -59,7 +60,7 @@ def _tidy(node: Any) -> Any:
     if tidy.get("items") == {"type": "string"}:
         tidy["type"] = ["array", "string"]
     if tidy.get("type") == ["number", "string"]:
-        tidy["anyOf"] = [{"type": tidy.pop("type")}, {"$ref": "#/$defs/Open"}]
+        tidy["anyOf"] = [{"type": tidy.pop("type")}, {"$ref": "#/$defs/Open"}, {"$ref": "#/$defs/Uncertain"}]
     if tidy.pop("x-open", False):
         described = {"description": tidy.pop("description")} if "description" in tidy else {}
         return {**described, "anyOf": [tidy, {"$ref": "#/$defs/Open"}]}
@@ -116,6 +117,7 @@ def study_schema() -> Schema:
         }
         definitions[keys[holder]] = _place_for_a_block(keys[holder], settings, models)
     definitions |= {"Block": _place_for_a_block("Block", {}, models), "Open": _open_value()}
+    definitions["Uncertain"] = _object({key: {"type": ["number", "string"]} for key in KEYS}, *KEYS)
     root, text = definitions.pop(keys[Study]), json.dumps(definitions)
     root["properties"]["$schema"] = {"type": "string"}
     # A model's class stays only if another has it as the type of a field.

@@ -130,6 +130,12 @@ def replaced(node: Any, changes: dict[Any, Any]) -> Any:
     return tuple(changes.get(index, item) for index, item in enumerate(node))
 
 
+def with_value(node: Any, keys: KeyPath, value: float) -> Any:
+    if not keys:
+        return value
+    return replaced(node, {keys[0]: with_value(dict(members(node))[keys[0]], keys[1:], value)})
+
+
 def count(variables: Sequence[Variable]) -> int | None:
     """How many combinations there are, or None with a real variable among them."""
     total = 1

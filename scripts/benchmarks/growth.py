@@ -60,6 +60,23 @@ def optimal():
         )
 
 
+def ranges():
+    plain = ["rejuvenation.policy=optimal"]
+    intervals = [
+        "app.unit.shape={about: 1.2, low: 1, high: 1.45}",
+        "app.unit.scale={about: 250 d, low: 190 d, high: 330 d}",
+        "db.unit.shape={about: 1.1, low: 0.9, high: 1.35}",
+        "db.unit.scale={about: 200 d, low: 150 d, high: 270 d}",
+    ]
+    without = timed(partial(solved, SPARES, *plain), 3)[0]
+    seconds, result = timed(partial(solved, SPARES, *plain, *intervals), 3)
+    yield (
+        "The ranges of the spares example with uncertain shapes and scales",
+        f"{shown(seconds - without)} for {result['uncertainty']['draws']} draws",
+        "under 10 s",
+    )
+
+
 def cheapest():
     study = two_tiers(horizon="1 year", rejuvenation={"policy": "cheapest", "threshold": 0.99})
     study["tiers"] |= {
@@ -141,4 +158,4 @@ def rounds():
     yield "Claiming and storing one step, on SQLite", shown(sum(commits) / len(commits)), ""
 
 
-CASES = [one_design, seeds, optimal, cheapest, sizes, large_quorum, rounds]
+CASES = [one_design, seeds, optimal, ranges, cheapest, sizes, large_quorum, rounds]

@@ -1,6 +1,6 @@
 """Why a stored design is infeasible. Only that it is gets stored, so the reason is read from its metrics."""
 
-from planner.search.trial import HAS_VALUE, ON_TIME
+from planner.search.trial import HAS_VALUE, ON_TIME, confident
 from planner.study.space import alternatives
 from planner.study.study import Study
 from storage.design_queries import StoredDesign
@@ -14,6 +14,7 @@ def misses(study: Study, design: StoredDesign) -> list[str]:
         return missed
     # The metrics do not show which of the remaining causes it was.
     causes = [HAS_VALUE.format(name) for name in goal.metrics if metrics.get(name) is None]
+    causes += [confident(goal.confidence)] if goal.confidence else []
     if any(each.windows or each.freezes for each in alternatives(study.rejuvenation)):
         causes.append(ON_TIME)
     return [" or ".join(causes)] if causes else []

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import sys
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -38,6 +39,7 @@ Output = Annotated[
 FormatName = Annotated[
     str, typer.Option(help="json, csv, ics, html, kubernetes, systemd, gunicorn or optuna.")
 ]
+Details = Annotated[bool, typer.Option("--details", help="Print the whole result, and not only the answer.")]
 Limit = Annotated[int, typer.Option(help="The most rows to print.")]
 Offset = Annotated[int, typer.Option(help="How many rows to skip.")]
 
@@ -83,6 +85,10 @@ def write_export(export: "Export", output: str | None) -> None:
         print(export.hint, file=sys.stderr)
 
 
+#: What is closed when the command ends.
+OPENED = ExitStack()
+
+
 def open_services() -> "Services":
     """The server at SPAREPLAN_URL if that is set, and else the database."""
     from workers.settings import load_settings
@@ -91,20 +97,22 @@ def open_services() -> "Services":
     if settings.url:
         from service.client import HttpClient
 
-        return HttpClient(settings.url, settings.token.get_secret_value() if settings.token else None)
+        client = HttpClient(settings.url, settings.token.get_secret_value() if settings.token else None)
+        OPENED.callback(client.connection.client.close)
+        return client
     from service.local import LocalServices
 
-    return LocalServices(settings.open_database(), settings)
+    return LocalServices(OPENED.enter_context(closing(settings.open_database())), settings)
 
 
-def deliver(result: "Result", as_json: bool) -> None:
+def deliver(result: "Result", as_json: bool, details: bool) -> None:
     """Print a result, and exit with the status that it calls for."""
     if as_json:
         print_json(result)
     else:
         from service.cli.terminal import print_result
 
-        print_result(result)
+        print_result(result, details)
     if result["error"]:
         print(result["error"], file=sys.stderr)
     raise typer.Exit(

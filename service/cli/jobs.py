@@ -9,6 +9,7 @@ import typer
 from planner import limits
 from planner.errors import NotFoundError
 from service.cli.common import (
+    Details,
     FormatName,
     JobId,
     Json,
@@ -47,6 +48,7 @@ def submit(
     idempotency_key: Annotated[
         str | None, typer.Option(help="A repeat with the same key returns the same job.")
     ] = None,
+    details: Details = False,
     as_json: Json = False,
 ) -> None:
     """Queue a study, and print its job's id."""
@@ -59,7 +61,7 @@ def submit(
         print(f"Job {job[:8]} is queued. Ctrl-C stops waiting, not the job.", file=sys.stderr)
         with progress_bar() as report:
             result = service.wait(job, report)
-        deliver(result, as_json)
+        deliver(result, as_json, details)
     print(
         f'The workers of "spareplan serve" will run it. See it with: spareplan show {job[:8]}',
         file=sys.stderr,
@@ -97,14 +99,14 @@ def jobs(
 
 
 @app.command()
-def show(job: JobId, as_json: Json = False) -> None:
+def show(job: JobId, details: Details = False, as_json: Json = False) -> None:
     """Print a job's result, or its progress."""
     from service.cli.terminal import print_result
 
     result = open_services().jobs.job(job)
     if as_json:
         return print_json(result)
-    print_result(result)
+    print_result(result, details)
     if result["error"]:
         print(result["error"])
     return None

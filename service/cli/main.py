@@ -10,7 +10,7 @@ import typer
 
 from planner import InputError, __version__
 from service.cli import fitting, jobs, plans, servers, studies
-from service.cli.common import BAD_INPUT, FAILURE
+from service.cli.common import BAD_INPUT, FAILURE, OPENED
 
 app = typer.Typer(
     help="How much redundancy to buy, and when to restart what.",
@@ -33,11 +33,12 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
     ] = False,
 ) -> None:
-    pass
+    context.call_on_close(OPENED.close)
 
 
 def _trouble(error: Exception) -> str | None:

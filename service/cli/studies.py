@@ -1,13 +1,24 @@
 """Commands on study files: run, check, schema and example."""
 
 import sys
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from planner import InputError, limits
-from service.cli.common import Json, Overrides, StudyFile, deliver, print_json, read_input, write_export
+from service.cli.common import (
+    OPENED,
+    Details,
+    Json,
+    Overrides,
+    StudyFile,
+    deliver,
+    print_json,
+    read_input,
+    write_export,
+)
 
 app = typer.Typer()
 SLOW_SECONDS = 600
@@ -23,6 +34,7 @@ def run(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Also write the report, with charts.")
     ] = None,
+    details: Details = False,
     as_json: Json = False,
 ) -> None:
     """Find a study's best design and its schedule."""
@@ -39,7 +51,7 @@ def run(
         workers = 0
     if report and (report.is_dir() or not report.parent.is_dir()):
         raise InputError(f"The report cannot be written to {report}; name a file in a folder that exists.")
-    database = settings.open_database()
+    database = OPENED.enter_context(closing(settings.open_database()))
     with progress_bar() as show_progress:
         result = foreground.run(database, settings, job, workers, show_progress)
     if report:
@@ -48,7 +60,7 @@ def run(
         write_export(
             LocalServices(database, settings).jobs.export(result["id"] or "", "html", None), str(report)
         )
-    deliver(result, as_json)
+    deliver(result, as_json, details)
 
 
 @app.command()

@@ -14,8 +14,8 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from planner.fields.units import format_probability
-from planner.result import Result
-from service.presentation import fit_tables, formatting, plan_tables, reasons, tables
+from planner.result import Design, Result
+from service.presentation import answer, fit_tables, formatting, plan_tables, reasons, tables
 from service.presentation.tables import TextTable
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from planner.fitting.trend.document import Trend
     from service.documents import PlanView
 
-MAX_ROWS = 30
+BRIEF_ROWS, BRIEF_RESTARTS, MAX_ROWS, MAX_SCHEDULE_ROWS = 4, 3, 30, 1000
 #: In a pipe a row stays one line, for grep.
 PIPED_WIDTH = 100_000
 #: The space between two columns.
@@ -90,7 +90,9 @@ def print_table(table: TextTable, most: int | None = None, lead: str = "") -> No
         )
     for row in rows:
         drawn.add_row(*map(Text, row))
-    console.print(Padding(drawn, (0, 0, 0, indent), expand=False))
+    with console.capture() as padded:
+        console.print(Padding(drawn, (0, 0, 0, indent), expand=False))
+    print("\n".join(line.rstrip() for line in padded.get().splitlines()))
     if most and len(table.rows) > most:
         say(f"... and {len(table.rows) - most:,} more; --json has them all.", "dim", 2)
 
@@ -98,47 +100,67 @@ def print_table(table: TextTable, most: int | None = None, lead: str = "") -> No
 def print_notes(title: str, notes: list[str], style: str = "") -> None:
     if notes:
         say(f"\n{title}", f"bold {style}")
+    console = _console()
     for note in notes:
-        say(f"- {note}", style, 2)
+        if console.is_terminal:
+            item = Table.grid(Column(width=4), Column(overflow="fold"))
+            item.add_row(Text("  - ", style), Text(_harmless(note), style))
+            console.print(item)
+        else:
+            say(f"- {note}", style, 2)
 
 
-def print_result(result: Result) -> None:
-    colour = {"succeeded": "green", "infeasible": "yellow", "failed": "red"}.get(result["status"], "")
-    say(
-        f"{result['name']}: {result['status']}" + (f" (job {result['id'][:8]})" if result["id"] else ""),
-        f"bold {colour}",
-    )
-    if goal := tables.goal_sentence(result):
-        say(f"Goal: {goal}")
-    if best := result["best"]:
-        if advice := result.get("advice"):
-            say("\n" + "\n".join(advice), "bold")
-        print_table(tables.variables(result, best, "Best design"))
-        print_notes("This assumes", result.get("decisive_assumptions", []), "yellow")
-        print_table(tables.cost_and_risk(result, best))
-        print_table(tables.by_tier(result), MAX_ROWS)
-        print_table(tables.front(result), MAX_ROWS)
-    elif closest := result["closest"]:
-        say("\nNo design meets the requirements. Relax what is missed below, or widen a range.")
-        print_table(tables.variables(result, closest, "Closest design"))
-        print_notes("This assumes", result.get("decisive_assumptions", []), "yellow")
-        print_table(tables.misses(closest))
-        print_table(tables.cost_and_risk(result, closest))
+def print_result(result: Result, details: bool = False) -> None:
+    """The answer on one screen, and with `details` the rest."""
+    design, search = result["best"] or result["closest"], result["search"]
+    if design:
+        say(" ".join(answer.what_to_do(result)), "bold" if result["best"] else "bold yellow")
+        _print_answer(result, design, details)
     elif result["status"] != "failed":
-        search = result["search"]
+        left = f" It has {text}." if (text := tables.time_left(result)) else ""
         say(
-            f"{search['evaluated']:,} of at most {search['planned']:,} designs evaluated. {tables.so_far(result)}"
+            f"{search['evaluated']:,} of at most {search['planned']:,} designs evaluated.{left} {tables.so_far(result)}"
         )
-    if result["search"]["certainty"]:
-        say(f"\n{result['search']['certainty']}")
+    if design and details:
+        _print_details(result, design)
+    if not design:
+        print_notes("Warnings", result["warnings"], "yellow")
+    job = f" (job {result['id'][:8]})" if result["id"] else ""
+    more = " --details prints the rest." if design and not details else ""
+    say(f"\n{result['name']}: {result['status']}{job}.{more}", "dim")
+
+
+def _print_answer(result: Result, design: Design, details: bool) -> None:
+    print_table(answer.design_table(result), None if details else MAX_ROWS)
+    print_notes("Warnings", result["warnings"], "yellow")
+    print_notes("This assumes", result.get("decisive_assumptions", []), "yellow")
+    if result["closest"]:
+        print_table(tables.misses(result["closest"]))
+    print_table(answer.cost_and_risk(result))
+    print_table(answer.trade_offs(result, None if details else 2 * BRIEF_ROWS))
+    notes = [*answer.how_sure(result), *reasons.comparisons(result)]
+    if design["variables"] or result["policy"] == "optimal" or details:
+        notes.append(result["search"]["certainty"])
+    for number, note in enumerate(notes):
+        say("\n" * (not number) + note)
+    if details or not result["pareto"]:
+        print_table(reasons.steps(result, None if details else BRIEF_ROWS))
+    if not details:
+        print_table(tables.next_restarts(result, BRIEF_RESTARTS))
+
+
+def _print_details(result: Result, design: Design) -> None:
+    if goal := tables.goal_sentence(result):
+        say(f"\nGoal: {goal}")
+    print_table(tables.variables(result, design, "The design, as --set names it"))
+    for table in (tables.all_metrics(result, design), tables.by_tier(result), answer.drivers(result)):
+        print_table(table)
     print_notes("Why this design", reasons.sentences(result))
-    print_table(reasons.steps(result), MAX_ROWS)
     print_table(reasons.sensitivities(result))
     if result["schedule"]:
-        print_table(tables.schedule(result), MAX_ROWS, result["schedule_summary"])
+        print_table(tables.schedule(result), MAX_SCHEDULE_ROWS, result["schedule_summary"])
     elif result["schedule_summary"]:
         say(f"\n{result['schedule_summary']}")
-    print_notes("Warnings", result["warnings"], "yellow")
     print_notes("Assumptions", tables.other_assumptions(result), "dim")
 
 

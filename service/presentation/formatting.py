@@ -6,7 +6,7 @@ from datetime import datetime
 
 from planner.fields import moments
 from planner.fields.sizes import format_size
-from planner.fields.units import format_probability, format_rate, format_time
+from planner.fields.units import format_probability, format_rate, format_time, significant
 from planner.metrics import kind_of, opposite, tier_of
 from planner.models.registry import declared
 
@@ -38,7 +38,7 @@ def amount(name: str, value: float) -> str:
 def change(name: str, difference: float | None) -> str:
     if not difference:
         return NONE if difference is None else "0"
-    return ("+" if difference > 0 else "-") + amount(name, abs(difference))
+    return ("+" if difference > 0 else "-") + amount(name, significant(abs(difference), 3))
 
 
 def share(value: float | None) -> str:

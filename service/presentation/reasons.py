@@ -1,8 +1,12 @@
 """A result's explanation in words and tables."""
 
-from planner.metrics import MetricValues, tier_of
-from planner.result import Effect, Result
-from service.presentation import formatting
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import count
+
+from planner.metrics import MetricValues, opposite, tier_of
+from planner.result import Effect, Result, Step
+from service.presentation import answer, figures, formatting
 from service.presentation.formatting import NONE
 from service.presentation.tables import TextTable, objectives
 
@@ -27,7 +31,7 @@ def _changes(result: Result, effect: Effect | None, names: list[str]) -> list[st
 def _saving(without: float | None, with_it: float | None) -> str:
     if without is None or with_it is None or without == with_it:
         return ""
-    gap = formatting.number(abs(with_it - without))
+    gap = figures.figure("total_cost", {"total_cost": abs(with_it - without)}, 3)
     return f", and saves {gap} in all" if with_it < without else f", and adds {gap} to the total cost"
 
 
@@ -39,10 +43,14 @@ def _optimal_in_words(result: Result, metrics: MetricValues, optimal: MetricValu
         gain = -gain
     if gain <= 1e-9 * abs(now or 0.0):
         return "On this design, policy: optimal would do no better than the threshold."
-    saving = f"save {formatting.number(gain)}" if name == "total_cost" else f"improve {name}"
+    saving = (
+        f"save {figures.figure(name, {name: gain}, 3)}"
+        if name == "total_cost"
+        else f"improve {formatting.label(name).lower()}"
+    )
     return (
-        f"On this design, policy: optimal would {saving}: from {formatting.metric(name, metrics)} to "
-        f"{formatting.metric(name, optimal)}, with {formatting.metric('restarts', optimal)} restarts."
+        f"On this design, policy: optimal would {saving}: from {figures.figure(name, metrics)} to "
+        f"{figures.figure(name, optimal)}, with {figures.figure('restarts', optimal)} restarts."
     )
 
 
@@ -58,20 +66,31 @@ def sentences(result: Result) -> list[str]:
         found.append(f"The largest share of outages, {formatting.share(shares[worst])}, comes from {worst}.")
     binding = [rule for rule in explanation["requirements"] if rule["binds"]]
     found += [
-        f"The requirement {rule['requirement']} binds: the design has {formatting.metric(rule['metric'], metrics)}."
+        f"The requirement {rule['requirement']} binds: the design has {figures.figure(rule['metric'], metrics)}."
         for rule in binding
     ]
     if explanation["requirements"] and explanation["steps"] and not binding:
         found.append("No requirement binds within one step of this design.")
+    if explanation["left_out"]:
+        found.append(f"{explanation['left_out']} further steps and inputs were too slow to try.")
+    return found
+
+
+def comparisons(result: Result) -> list[str]:
+    """What the restarts and the recycling buy, and what a better policy would."""
+    best, explanation = result["best"], result["explanation"]
+    if not best or not explanation:
+        return []
+    metrics, found = best["metrics"], []
     if without := explanation["without_rejuvenation"]:
-        outages = [formatting.metric("expected_outages", each) for each in (without, metrics)]
+        outages = [figures.figure("expected_outages", each) for each in (without, metrics)]
         money = _saving(without["total_cost"], metrics["total_cost"])
         found.append(
             f"Against never restarting, the schedule takes expected outages from {outages[0]} to {outages[1]}{money}."
         )
     if without := explanation.get("without_recycling"):
         crashes, outages = (
-            [formatting.metric(name, each) for each in (without, metrics)]
+            [figures.figure(name, each) for each in (without, metrics)]
             for name in ("crashes", "expected_outages")
         )
         found.append(
@@ -80,26 +99,56 @@ def sentences(result: Result) -> list[str]:
         )
     if optimal := explanation.get("with_optimal_policy"):
         found.append(_optimal_in_words(result, metrics, optimal))
-    if explanation["left_out"]:
-        found.append(f"{explanation['left_out']} further steps and inputs were too slow to try.")
     return found
 
 
-def steps(result: Result) -> TextTable:
-    names, units = list(_columns(result)), result["variable_units"]
+def _own_values(best: MetricValues, step: Step, objective: str) -> MetricValues:
+    """A result of 0.1.0 has only the changes."""
+    changes = {
+        objective: step["objective"],
+        "total_cost": step["total_cost"],
+        "unreliability": step["unreliability"],
+    }
+    return step.get("metrics") or {
+        name: None if change is None else (best.get(name) or 0.0) + change for name, change in changes.items()
+    }
+
+
+def _first_of(misses: list[str]) -> str:
+    return "".join(misses[:1]) + (f", and {len(misses) - 1} more" if misses[1:] else "")
+
+
+def steps(result: Result, most: int | None = None) -> TextTable:
+    """With `most`, for each variable in turn the step that does best on the objective."""
+    found, best = result["explanation"]["steps"] if result["explanation"] else [], result["best"]
+    if not found or not best:
+        return TextTable("", (), [])
+    aim = next(iter(objectives(result)), "build_cost")
+    sign = -1 if {"maximize": aim} in result["goal"]["objectives"] else 1
+    ranked = sorted(found, key=lambda step: sign * (step["objective"] or step["total_cost"] or 0.0))
+    turns: dict[str, Iterator[int]] = defaultdict(count)
+    nearest = sorted(ranked, key=lambda step: next(turns[step["variable"]]))[:most]
+    own = [(step, _own_values(best["metrics"], step, aim)) for step in found if step in nearest]
+    risk = next(
+        (name for name in ("expected_outages", "availability") if own[0][1].get(name)), "unreliability"
+    )
+    wanted = [aim, *(answer.required(result)[:2] or ([] if opposite(aim) else [risk])), "total_cost"]
+    names = [name for name in dict.fromkeys(wanted) if any(values.get(name) for _, values in own)]
+    if "build_cost" in names and all(
+        values.get("build_cost") == values.get("total_cost") for _, values in own
+    ):
+        names = [name for name in names if name != "total_cost"]
+    misses = any(step["misses"] for step, _ in own)
     rows = [
         (
-            f"{step['variable']} = {formatting.variable(step['value'], units.get(step['variable']))}",
-            ", ".join(step["misses"]),
-            *_changes(result, step, names),
+            answer.in_words(result, step["variable"], step["value"]),
+            *([_first_of(step["misses"]) if most else ", ".join(step["misses"])] * misses),
+            *(figures.figure(name, values) for name in names),
         )
-        for step in (result["explanation"]["steps"] if result["explanation"] else ())
+        for step, values in own
     ]
     return TextTable(
-        "One step away",
-        ("With", "Would miss", *map(formatting.label, names)),
-        rows,
-        words=2,
+        "One step away", ("With", *["Misses"] * misses, *map(formatting.label, names)), rows, words=1 + misses
     )
 
 

@@ -15,7 +15,7 @@ from planner.result import Result
 from planner.study.space import members, unit_of
 from service.application.export_context import ExportContext
 from service.presentation import formatting
-from service.presentation.charts import designs, schedule
+from service.presentation.charts import designs, schedule, uncertainty
 from service.presentation.charts.canvas import data_url
 
 MAX_DESIGNS = 4000
@@ -63,7 +63,7 @@ def contents(context: ExportContext) -> dict[str, object]:
         *({**entry, "feasible": True} for entry in winners),
     ]
     charts = {"risk": designs.cost_against_risk(result, found), "heat": designs.heat_map(result, found)}
-    boxes = []
+    charts["spread"], boxes = uncertainty.spread(result), []
     if result["best"]:
         # The result can be shown without the study's models. Only these three need them.
         with suppress(UnreadableStudyError):

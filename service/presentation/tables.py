@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from planner.errors import MAX_LISTED, listed
-from planner.fields.units import format_probability, format_time
+from planner.fields.units import format_time
 from planner.metrics import COMMON, SYSTEM, kind_of
 from planner.result import Closest, Design, Miss, Restart, Result
 from planner.study.goal import parse_requirement
-from service.presentation import formatting
+from service.presentation import figures, formatting
 from service.presentation.formatting import NONE
 
 if TYPE_CHECKING:
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from storage.jobs import JobSummary
 
 #: Shown only where they are not 0.
-_IF_ANY = ("crashes", "recycles", "deploys")
+_IF_ANY = ("crashes", "recycles", "deploys", "planned_downtime_hours")
+_IF_PRICED = ("total_cost", "build_cost")
 _HEADLINE = (
     "total_cost",
     "build_cost",
@@ -55,9 +56,12 @@ def objectives(result: Result) -> list[str]:
 
 def goal_sentence(result: Result) -> str:
     aims = " and ".join(
-        f"{verb} {name}" for each in result["goal"]["objectives"] for verb, name in each.items()
+        f"{verb} {formatting.label(name).lower() if name in SYSTEM else name}"
+        for each in result["goal"]["objectives"]
+        for verb, name in each.items()
     )
-    return ", with ".join(filter(None, [aims, listed(result["goal"]["require"])]))
+    sure = f" at a confidence of {100 * share:.4g}%" if (share := result["goal"].get("confidence")) else ""
+    return ", with ".join(filter(None, [aims, listed(result["goal"]["require"])])) + sure
 
 
 def variables(result: Result, design: Design, title: str) -> TextTable:
@@ -86,36 +90,36 @@ def other_assumptions(result: Result) -> list[str]:
     return [text for text in result["assumptions"] if text not in result.get("decisive_assumptions", ())]
 
 
-def cost_and_risk(result: Result, design: Design) -> TextTable:
+def all_metrics(result: Result, design: Design) -> TextTable:
     metrics = design["metrics"]
     curve = ["min_reliability"] if any("server" not in restart for restart in result["schedule"]) else []
-    planned = ["planned_downtime_hours"] if metrics.get("planned_downtime_hours") else []
-    headline = [name for name in _HEADLINE if name not in _IF_ANY or metrics.get(name)]
-    names = dict.fromkeys([*objectives(result), *headline, *planned, *curve, *_own_metrics(metrics)])
+    headline = [name for name in _HEADLINE if name not in (*_IF_ANY, *_IF_PRICED) or metrics.get(name)]
+    names = dict.fromkeys([*headline, *curve, *_own_metrics(metrics)])
     rows = [
-        (metric_label(result, name), formatting.metric(name, metrics, design["standard_errors"]))
+        (metric_label(result, name), figures.with_its_doubt(result, design, name, always=True))
         for name in names
         if metrics.get(name) is not None
     ]
-    return TextTable(f"Cost and risk over {format_time(result['horizon_hours'] or 0)}", (), rows)
+    return TextTable("All metrics", (), rows)
 
 
 def by_tier(result: Result) -> TextTable:
     metrics = result["best"]["metrics"] if result["best"] else {}
     shares = result["explanation"]["shares"] if result["explanation"] else {}
-    columns = {name: words for name, words in _BY_TIER.items() if name not in _IF_ANY or metrics.get(name)}
+    columns = {
+        name: words
+        for name, words in _BY_TIER.items()
+        if name not in (*_IF_ANY, *_IF_PRICED) or metrics.get(name)
+    }
     rows = [
         (
             tier,
-            *(formatting.metric(f"{tier}.{name}", metrics) for name in columns),
-            formatting.share(share["cost"]),
+            *(figures.figure(f"{tier}.{name}", metrics) for name in columns),
             formatting.share(share["outages"]),
         )
         for tier, share in shares.items()
     ]
-    return TextTable(
-        "By tier", ("Tier", *columns.values(), "Of cost", "Of outages"), rows if len(rows) > 1 else []
-    )
+    return TextTable("By tier", ("Tier", *columns.values(), "Of outages"), rows if len(rows) > 1 else [])
 
 
 def misses(closest: Closest) -> TextTable:
@@ -128,31 +132,11 @@ def misses(closest: Closest) -> TextTable:
         judged, _, limit = parse_requirement(miss["requirement"]).judged_as()
         return (
             miss["requirement"],
-            formatting.metric(miss["metric"], metrics, closest["standard_errors"]),
-            formatting.amount(judged, abs((metrics[judged] or 0.0) - limit)),
+            figures.figure(miss["metric"], metrics),
+            figures.figure(judged, {judged: abs((metrics[judged] or 0.0) - limit)}, 2),
         )
 
     return TextTable("What it misses", ("Requirement", "It has", "Off by"), list(map(row, closest["misses"])))
-
-
-def front(result: Result) -> TextTable:
-    names, units = objectives(result), result["variable_units"]
-    if result["policy"] == "optimal":
-        # There one design can be on the front with several schedules.
-        restarts = [
-            name
-            for name in (result["best"]["metrics"] if result["best"] else ())
-            if name.endswith(".restarts")
-        ]
-        names = list(dict.fromkeys([*restarts, *names]))
-    rows = [
-        (
-            formatting.design(entry["variables"], units),
-            *(formatting.metric(name, entry["metrics"], entry["standard_errors"]) for name in names),
-        )
-        for entry in result["pareto"]
-    ]
-    return TextTable("Trade-offs: no design beats one of these on every objective", ("Design", *names), rows)
 
 
 def restart_subject(restart: Restart) -> str:
@@ -167,13 +151,21 @@ def schedule(result: Result) -> TextTable:
         (
             formatting.local_time(restart["at"], result["timezone"]),
             restart_subject(restart),
-            format_time(restart["hours"]),
-            format_probability(restart["reliability_before"]),
-            format_probability(restart["reliability_after"]),
+            format_time(restart["hours"], 3),
+            figures.percentage(restart["reliability_before"]),
+            figures.percentage(restart["reliability_after"]),
         )
         for restart in result["schedule"]
     ]
     return TextTable("Schedule", ("When", "Restart", "After", "Reliability", "Rises to"), rows, words=2)
+
+
+def next_restarts(result: Result, most: int) -> TextTable:
+    rows = [row[:2] for row in schedule(result | {"schedule": result["schedule"][:most]}).rows]
+    more = len(result["schedule"]) > most
+    return TextTable(
+        f"The first {most} of {len(result['schedule']):,} restarts" if more else "Restarts", (), rows, words=2
+    )
 
 
 def _field_in(term: str) -> str:
@@ -225,7 +217,7 @@ def jobs(found: "Sequence[JobSummary]") -> TextTable:
             formatting.local_time(job["created_at"]),
             f"{job['evaluated']:,}",
             *(
-                formatting.metric(name, job["leader"]["metrics"]) if job["leader"] else ""
+                figures.figure(name, job["leader"]["metrics"]) if job["leader"] else ""
                 for name in ("total_cost", "reliability")
             ),
         )
@@ -268,7 +260,7 @@ def so_far(result: Result) -> str:
         return ""
     name = next(iter(objectives(result)), "build_cost")
     design = formatting.design(incumbent["variables"], result["variable_units"])
-    return f"Best so far: {name} {formatting.metric(name, incumbent['metrics'])} at {design}"
+    return f"Best so far: {formatting.label(name).lower()} {figures.figure(name, incumbent['metrics'])} at {design}"
 
 
 def time_left(result: Result) -> str:

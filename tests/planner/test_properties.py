@@ -3,15 +3,20 @@
 import copy
 import os
 import random
+import re
 
 import pytest
 
 from planner import InputError, load_study
+from planner.evaluation.design import Evaluation
+from planner.evaluation.drawn import in_draw
 from planner.modelling import Failover, Recycle, Replicas
 from planner.models.registry import MODELS
+from planner.search.scheduling import scheduled_design
 from planner.search.trial import try_design
 from planner.study.space import Space
 from planner.study.study import Tier
+from planner.study.uncertain_inputs import Draws
 from tests import random_studies
 from tests.random_studies import HORIZON
 from tests.studies import solved
@@ -40,10 +45,40 @@ def mappings(node):
             yield from mappings(item)
 
 
+def nearly_certain(node):
+    """With a narrow interval on each time and rate."""
+    if isinstance(node, list):
+        return list(map(nearly_certain, node))
+    if isinstance(node, dict):
+        found = {key: item if key == "restart_every" else nearly_certain(item) for key, item in node.items()}
+        own = [
+            key for key, item in found.items() if "{'about'" in str(item)[:8] and key not in Tier.own_keys()
+        ]
+        has_two = "model" in node and len(own) == str(found).count("'about'") == 2
+        return found | ({"correlation": 0.5} if has_two else {})
+    match = re.fullmatch(r"([\d.e+-]+)( h|/h)", str(node))
+    if not match or not float(match[1]):
+        return node
+    return {"about": node, "low": node, "high": f"{float(match[1]) * (1 + 1e-7)}{match[2]}"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_draw_from_narrow_intervals_is_the_best_guess(seed):
+    study = random_studies.study(seed)
+    space = Space(load_study(study | {"tiers": nearly_certain(study["tiers"])}))
+    expected = {name: value for name, value in metrics(study).items() if value and "." not in name}
+    planned = Evaluation(scheduled_design(space, ()))
+    found = in_draw(planned, Draws(space, planned.design), 0, list(expected)).metrics
+    # A simulation takes other paths after the slightest change.
+    tolerance = 0.1 if "'cluster'" in str(study) else 1e-3
+    assert_same({name: found[name] for name in expected}, expected, tolerance)
+
+
 def test_every_model_and_setting_is_drawn():
     tiers = [tier for seed in SEEDS for tier in random_studies.study(seed)["tiers"].values()]
     assert {tier["model"] for tier in tiers} == set(MODELS)
-    keys = {key for tier in tiers for node in mappings(tier) for key in node}
+    keys = {key for tier in tiers for node in mappings(nearly_certain(tier)) for key in node}
     assert keys >= {*Replicas.model_fields, *Recycle.model_fields, *Failover.model_fields}
     assert {key for tier in tiers for key in tier} >= set(Tier.own_keys())
 

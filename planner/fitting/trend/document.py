@@ -14,6 +14,7 @@ from typing_extensions import TypedDict
 from planner import limits
 from planner.errors import InputError, quote
 from planner.fields.sizes import Bytes, format_size, parse_size
+from planner.fields.uncertain_values import KEYS, Z95
 from planner.fields.units import format_time
 from planner.fitting.fit import flow
 from planner.fitting.history import most_at_once
@@ -234,9 +235,25 @@ class _Analysis:
     def _first_percent(self, median: float) -> float:
         return median * math.exp(_FIRST_PERCENTILE * self.spread)
 
+    def _uncertain_fields(self) -> dict[str, str]:
+        """The intervals of a normal sample's mean and standard deviation, which are independent."""
+        from scipy.special import chdtri, stdtrit
+
+        count, is_assumed = len(self.lives), len(self.lives) < MIN_LIVES_FOR_A_SPREAD
+        reach = (Z95 if is_assumed else float(stdtrit(count - 1, 0.975))) * self.spread / math.sqrt(count)
+        ends = (0.5, 2.0) if is_assumed else np.sqrt((count - 1) / chdtri(count - 1, [0.025, 0.975])).tolist()
+        growths = (
+            f"{self._shown(self.growth * math.exp(side * min(reach, 10)), 5)}/h" for side in (0, -1, 1)
+        )
+        spreads = (f"{min(self.spread * factor, 20):.3g}" for factor in (1, *ends))
+        return {
+            "growth": flow(dict(zip(KEYS, growths, strict=True))),
+            "spread": flow(dict(zip(KEYS, spreads, strict=True))) + "  # ASSUMED" * is_assumed,
+            "correlation": "0",
+        }
+
     def _study(self, fields: dict[str, str], median: float) -> str:
-        if len(self.lives) < MIN_LIVES_FOR_A_SPREAD:
-            fields = fields | {"spread": f"{fields['spread']}  # ASSUMED"}
+        fields = fields | self._uncertain_fields()
         if self.unit:
             sizes = ", ".join(self._shown(self.limit * factor, 8) for factor in (1, 1.5, 2))
             fields = fields | {
@@ -257,11 +274,11 @@ class _Analysis:
             return
         yield f"It leaks: it grows by {self._shown(self.growth)} an hour, from {self._shown(self.start)}."
         yield (
-            f"Half of all lives reach the limit of {self._shown(self.limit)} by the age of {format_time(median)}, "
-            f"and 1% by {format_time(self._first_percent(median))}."
+            f"Half of all lives reach the limit of {self._shown(self.limit)} by the age of {format_time(median, 2)}, "
+            f"and 1% by {format_time(self._first_percent(median), 2)}."
         )
         if self.hours_left is not None:
-            yield f"The first running process reaches it {format_time(self.hours_left)} after the last sample."
+            yield f"The first running process reaches it {format_time(self.hours_left, 2)} after the last sample."
 
     def _how_it_was_split(self) -> Iterator[str]:
         if any(each.starts is not None for each in self.gauge.servers):

@@ -14,6 +14,7 @@ from planner.numerics.arrays import Array, Mask
 from planner.study.goal import ROUNDING, WORST, Requirement, objectives_of
 from planner.study.space import Space, alternatives, count
 from planner.study.study import THRESHOLD_POLICIES, Study, Tier
+from planner.study.uncertain_inputs import confidence_of
 
 #: Metric -> the quantity that adds over tiers, and whether the metric rises with it.
 _SUMS = {
@@ -160,6 +161,10 @@ def obstacle(space: Space) -> str | None:
             return f"{variable.name} is shared by all tiers; fix it"
     if (policy := space.study.rejuvenation.policy) in THRESHOLD_POLICIES:
         return f"the policy {policy} couples the tiers through its threshold; use none, interval or optimal"
+    if confidence_of(space):
+        return (
+            "the chance that goal.confidence asks for neither adds nor multiplies over tiers; use exhaustive"
+        )
     if space.study.rejuvenation.goal:
         return "the schedule has a goal of its own; remove rejuvenation.goal"
     for metric in space.study.goal.metrics:

@@ -24,7 +24,7 @@ HOSTS = (EXAMPLES / "hosts.yaml").read_text()
 SCHEDULED = two_tiers(rejuvenation={"policy": "weakest-tier", "threshold": 0.99})
 
 
-def test_commands_print_the_same_from_a_server_and_from_its_database(spareplan, serve):
+def test_commands_print_the_same_from_a_server_and_from_its_database(spareplan, here, serve):
     server = serve("--workers", 1)
     on_server = {"SPAREPLAN_URL": server.url, "SPAREPLAN_HOME": str(spareplan.folder / "elsewhere")}
     first = spareplan.json(
@@ -42,8 +42,8 @@ def test_commands_print_the_same_from_a_server_and_from_its_database(spareplan, 
         ["export", first["id"], "--format", "csv"],
         ["export", "last", "--format", "csv"],
     ]
-    outputs = [spareplan(*command, **on_server).stdout for command in commands]
-    assert outputs == [spareplan(*command).stdout for command in commands]
+    outputs = [here(*command, **on_server) for command in commands]
+    assert outputs == [here(*command) for command in commands]
     assert "100,000" in outputs[2]
     assert "The horizons differ" in outputs[3]
     assert "already ended" in outputs[4]

@@ -75,8 +75,8 @@ def test_the_terminal_shows_names_as_text_and_a_dated_schedule(spareplan):
         name="[bold]shop[/x] :smile:", rejuvenation={"policy": "weakest-tier", "threshold": 0.99}
     )
     text = spareplan("run", spareplan.write("s.json", study)).stdout
-    assert text.startswith("[bold]shop[/x] :smile:: succeeded")
-    assert "Thu 2027-01-28 19:26 UTC   db" in text
+    assert "[bold]shop[/x] :smile:: succeeded" in text
+    assert "Thu 2027-01-28 19:26 UTC  db" in text
 
 
 def test_a_terminal_gets_a_progress_bar_with_the_best_design_so_far(spareplan):
@@ -94,7 +94,7 @@ def test_a_terminal_gets_a_progress_bar_with_the_best_design_so_far(spareplan):
             while chunk := os.read(ours, 4096):
                 drawn += chunk
     os.close(ours)
-    assert b"Best so far: total_cost" in drawn
+    assert b"Best so far: total cost" in drawn
 
 
 def test_the_script_works_from_any_folder_and_keeps_stdout_clean(spareplan):

@@ -4,7 +4,7 @@ import pytest
 
 from service.application.comparison import compare
 from service.cli.terminal import print_table
-from service.presentation import formatting, reasons, tables
+from service.presentation import answer, formatting, reasons, tables
 from tests.studies import alone, exponential, near, solved, two_tiers
 
 
@@ -42,7 +42,7 @@ def test_a_narrow_miss_shows_by_how_much():
 def test_restarts_that_do_not_pay_are_said_to_cost_more():
     result = solved(two_tiers(outage_cost=0, rejuvenation={"policy": "weakest-tier", "threshold": 0.99}))
     extra = result["best"]["metrics"]["total_cost"] - result["best"]["metrics"]["build_cost"]
-    assert reasons.sentences(result)[-1].endswith(f"adds {extra:,.0f} to the total cost.")
+    assert reasons.comparisons(result)[0].endswith(f"adds {extra:,.0f} to the total cost.")
 
 
 def test_a_comparison_keeps_the_digits_of_both_tails_and_shows_resources():
@@ -63,7 +63,7 @@ def test_simulation_noise_is_shown_in_a_comparison_and_on_the_front():
     assert not compare(first, second)["warnings"]
     first["best"]["standard_errors"]["unreliability"] = 0.01
     assert "unreliability" in compare(first, second)["warnings"][0]
-    assert tables.front(first | {"pareto": [first["best"]]}).rows[0][-1] == "0.09516 ± 0.01"
+    assert answer.trade_offs(first | {"pareto": [first["best"]]}).rows[0][-1] == "9.5% ± 1%"
 
 
 @pytest.mark.parametrize("terminal", ["0", "1"])

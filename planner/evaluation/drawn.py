@@ -1,0 +1,35 @@
+"""A design in each draw of its uncertain inputs. Its schedule stays: nobody knows which draw is true."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.evaluation.design import Evaluation
+from planner.metrics import MetricValues
+from planner.study.goal import UNKNOWN
+from planner.study.uncertain_inputs import Draws
+
+
+class Drawn(NamedTuple):
+    #: None if the draw makes no sense, or cannot be solved.
+    metrics: MetricValues | None
+    #: For each requirement; 0 where it holds.
+    violations: list[float]
+
+
+def in_draw(planned: Evaluation, draws: Draws, number: int, names: Sequence[str] = ()) -> Drawn:
+    design, rules = draws[number], planned.design.goal.require
+    unsolved = Drawn(None, [UNKNOWN] * len(rules))
+    if any(
+        any(tier.conflicts()) for name, tier in design.tiers.items() if tier is not planned.design.tiers[name]
+    ):
+        return unsolved
+    judged = [rule.judged_as()[0] for rule in rules]
+    try:
+        evaluation = Evaluation(design, beside=planned, held=planned.schedule)
+        metrics = evaluation.metrics([*names, *judged])
+    except (ValueError, ArithmeticError):
+        return unsolved
+    bounds = (map(np.array, evaluation.bounds(name, metrics.get(name))) for name in judged)
+    return Drawn(metrics, [float(rule.violation(*each)) for rule, each in zip(rules, bounds, strict=True)])

@@ -1,0 +1,248 @@
+"""The answer: what to do, and what it costs and risks. The terminal, the report and the pages lead with it."""
+
+import re
+from collections.abc import Iterator
+from itertools import groupby
+
+from planner.errors import listed
+from planner.fields.units import format_time, significant
+from planner.metrics import kind_of
+from planner.result import Design, Result, WithoutConfidence
+from planner.study.goal import parse_requirement
+from service.presentation import figures, formatting
+from service.presentation.tables import TextTable, metric_label, objectives
+
+#: The values that a block's advice gives, by the ends of their names.
+_ADVISED = re.compile(r"\.(replicas|zones|recycle\.after|recycle\.jitter|limit)$")
+#: With more, they are a table and no sentence.
+MAX_IN_A_SENTENCE = 10
+#: With more tiers that are restarted, the sentence only counts them.
+MAX_RESTARTED = 4
+#: How many of the requirements' metrics stand beside the cost and the risk.
+MAX_REQUIRED = 4
+
+
+def setting(result: Result, name: str, value: str | float) -> tuple[str, str]:
+    """The tier that a variable belongs to, if any, and its value in words."""
+    tier, *path = name.split(".")
+    shown = formatting.variable(value, result["variable_units"].get(name))
+    if name == "rejuvenation.threshold" and isinstance(value, float):
+        return "", f"a threshold of {figures.threshold(value)}"
+    if tier == "rejuvenation" or (not path and tier in ("horizon", "outage_cost", "downtime_cost")):
+        return "", f"{(path or [tier])[-1].replace('_', ' ')} {shown}"
+    steps = [step for step in path[:-1] if step not in ("parts", "unit")]
+    last = path[-1].replace("_", " ") if path else "option"
+    if type(value) is int and last == "count" and steps:
+        return tier, f"{value} of {' '.join(steps)}"
+    if type(value) is int and (last.endswith("s") or last == "active"):
+        noun = last.removesuffix("s") if value == 1 else last
+        return tier, f"{value or 'no'} {noun}" + (f" of {' '.join(steps)}" if steps else "")
+    if value == "none" and last in ("restart every", "after"):
+        return tier, "no periodic restart" if last == "restart every" else "no recycling"
+    return tier, " ".join([*steps, last, shown])
+
+
+def _choices(result: Result, design: Design) -> dict[str, list[str]]:
+    """By tier, the chosen values that neither a block's advice nor the schedule gives."""
+    by_tier: dict[str, list[str]] = {}
+    advice = result.get("advice", []) if result["best"] else []
+    for name, value in design["variables"].items():
+        is_advised = _ADVISED.search(name) and any(
+            ":" not in text or text.startswith(name.partition(".")[0]) for text in advice
+        )
+        is_scheduled = name.endswith(".restart_every") and result["best"]
+        if not (is_advised or is_scheduled or (name.endswith(".count") and value == 0)):
+            tier, words = setting(result, name, value)
+            by_tier.setdefault(tier, []).append(words)
+    return by_tier
+
+
+def _all_of(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def design_table(result: Result) -> TextTable:
+    """Empty if the design fits in a sentence."""
+    design = result["best"] or result["closest"]
+    by_tier = _choices(result, design) if design else {}
+    is_long = sum(map(len, by_tier.values())) > MAX_IN_A_SENTENCE
+    return TextTable(
+        "The design", (), [(tier, _all_of(words)) for tier, words in by_tier.items() if is_long], words=2
+    )
+
+
+def _design_in_words(result: Result, design: Design) -> str:
+    if design_table(result).rows:
+        return "the design below"
+    by_tier = _choices(result, design)
+    return "; ".join(
+        f"{_all_of(words)} for {tier}" if tier else _all_of(words) for tier, words in by_tier.items()
+    )
+
+
+def what_to_do(result: Result) -> list[str]:
+    """In sentences. Empty for a job with no design."""
+    design = result["best"] or result["closest"]
+    if not design:
+        return []
+    advice = result.get("advice", [])
+    choices = _design_in_words(result, design)
+    if not result["best"]:
+        nearest = f" The closest has {choices}. Relax what it misses, or widen a range." if choices else ""
+        return [
+            f"No design meets the requirements.{nearest}"
+            if choices
+            else "This design misses its requirements."
+        ]
+    found = [*advice, f"Choose {choices}."] if choices else list(advice)
+    if result["pareto"][1:]:
+        first = formatting.label(objectives(result)[0]).lower()
+        found.insert(
+            0, f"No design is best in every way: see the trade-offs. This one is the best for {first}."
+        )
+    restarted = {tier for restart in result["schedule"] for tier in restart["tiers"]}
+    if len(restarted) > MAX_RESTARTED:
+        found.append(f"Restart {len(restarted)} tiers, as the schedule says.")
+    elif restarted or result["policy"] != "none":
+        found.append(result["schedule_summary"])
+    if design["variables"] or restarted:
+        return found
+    # Nothing was to be chosen, so the answer is the risk.
+    return [_risk_in_words(result, design), *(text for text in found if text not in advice)]
+
+
+def _risk_in_words(result: Result, design: Design) -> str:
+    metrics, horizon = design["metrics"], format_time(result["horizon_hours"] or 0)
+    meets = "meets its requirements. It " if result["goal"]["require"] else ""
+    if "unreliability" in result.get("estimates", ()) or (metrics["expected_outages"] or 0) > 2:
+        outages = figures.figure("expected_outages", metrics)
+        return f"This design {meets}can expect {outages} outages in {horizon}."
+    return f"This design {meets}has a chance of {figures.figure('unreliability', metrics)} of an outage in {horizon}."
+
+
+def required(result: Result) -> list[str]:
+    return [parse_requirement(rule).metric for rule in result["goal"]["require"]]
+
+
+def cost_and_risk(result: Result) -> TextTable:
+    design = result["best"] or result["closest"]
+    if not design:
+        return TextTable("", (), [])
+    metrics, asked = design["metrics"], [*objectives(result), *required(result)[:MAX_REQUIRED]]
+    names = [name for name in ("total_cost", "build_cost") if metrics.get(name)]
+    if metrics.get("total_cost") == metrics.get("build_cost"):
+        names = [name for name in names if name in asked] or names[:1]
+    is_telling = "unreliability" not in result.get("estimates", ()) and (metrics["unreliability"] or 0) < 0.9
+    names += ["unreliability"] if is_telling and "reliability" not in asked else []
+    names += [
+        "expected_outages",
+        *(name for name in ("crashes", "recycles") if metrics.get(name)),
+        "availability",
+    ]
+    names += [name for name in asked if metrics.get(name) or not figures.is_money(name)]
+
+    def rows_of(name: str) -> Iterator[tuple[str, str]]:
+        value, downtime = (
+            figures.with_its_doubt(result, design, name),
+            name.removesuffix("availability") + "downtime_hours",
+        )
+        if kind_of(name) != "availability":
+            yield metric_label(result, name), value
+        elif " to " in value:
+            yield metric_label(result, name), value
+            yield from rows_of(downtime)
+        else:
+            is_slight = 0 < (metrics.get(downtime) or 0) < 1 / 3600
+            time = "under 1 s" if is_slight else figures.with_its_doubt(result, design, downtime)
+            yield metric_label(result, name), f"{value}, down {time}"
+
+    known = [name for name in names if metrics.get(name) is not None]
+    rows = list(dict(row for name in known for row in rows_of(name)).items())
+    title = f"{'Cost and risk' if metrics.get('total_cost') or metrics.get('build_cost') else 'Risk'} over "
+    title += format_time(result["horizon_hours"] or 0)
+    return TextTable(title + (", with 90% ranges" if result.get("uncertainty") else ""), (), rows, words=2)
+
+
+def _chance(share: float, draws: int) -> str:
+    return (
+        f"over {1 - 1 / draws - 0.005:.0%}"
+        if share == 1
+        else f"under {1 / draws + 0.005:.0%}"
+        if not share
+        else formatting.share(share)
+    )
+
+
+def _price_of_confidence(result: Result, without: WithoutConfidence, draws: int) -> str:
+    price, name = without["price"], next(iter(without["metrics"]))
+    if price is not None and price <= 0:
+        return f"The confidence costs nothing{'' if without['covered'] else ', among the designs tried'}."
+    other = listed([in_words(result, *each) for each in without["variables"].items()])
+    instead = f"Without it, {other} would do, with a chance of {_chance(without['chance'], draws)}."
+    if price is None:
+        return instead.replace(" it,", " the confidence,", 1)
+    amount = ("" if without["covered"] else "at least ") + formatting.amount(name, significant(price, 3))
+    return f"The confidence costs {amount} in {formatting.label(name).lower()}. {instead}"
+
+
+def how_sure(result: Result) -> list[str]:
+    if not (found := result.get("uncertainty")):
+        return []
+    sentences = [
+        f"{each['requirement']} holds with a chance of {_chance(each['chance'], found['draws'])}."
+        for each in found["requirements"]
+    ]
+    if len(sentences) > 1:
+        sentences.append(
+            f"All hold together with a chance of {_chance(found['chance'] or 0, found['draws'])}."
+        )
+    if without := found["without_confidence"]:
+        sentences.append(_price_of_confidence(result, without, found["draws"]))
+    if len(found["drivers"]) > 1 and found["metric"]:
+        first = found["drivers"][0]
+        sentences.append(
+            f"Measure {first['input']} better first: it makes {formatting.share(first['share'])} of the spread in "
+            f"{formatting.label(found['metric']).lower()}."
+        )
+    return sentences
+
+
+def drivers(result: Result) -> TextTable:
+    found = result.get("uncertainty")
+    rows = [(each["input"], formatting.share(each["share"])) for each in (found["drivers"] if found else ())]
+    return TextTable("Uncertain inputs", ("Input", "Share of the spread"), rows if len(rows) > 1 else [])
+
+
+def trade_offs(result: Result, most: int | None = None) -> TextTable:
+    """With `most`, designs from one end of the front to the other whose figures differ visibly."""
+    names = objectives(result)
+    if result["policy"] == "optimal" and result["best"]:
+        # There one design can be on the front with several schedules.
+        names = list(
+            dict.fromkeys(
+                [*(name for name in result["best"]["metrics"] if name.endswith(".restarts")), *names]
+            )
+        )
+    rows = [
+        (
+            ", ".join(in_words(result, *each) for each in entry["variables"].items()),
+            *(figures.with_its_error(entry, name) for name in names),
+        )
+        for entry in result["pareto"]
+    ]
+    if most and len(rows) > most:
+        distinct = [next(alike) for _, alike in groupby(rows, key=lambda row: row[2:])]
+        places = {round(place * (len(distinct) - 1) / (most - 1)) for place in range(most)}
+        rows = [distinct[place] for place in sorted(places)]
+    title = "Trade-offs" + (
+        f": {len(rows)} of {len(result['pareto']):,}" if len(rows) < len(result["pareto"]) else ""
+    )
+    return TextTable(title, ("Design", *map(formatting.label, names)), rows)
+
+
+def in_words(result: Result, name: str, value: str | float) -> str:
+    """A variable's value, with its tier if there are several."""
+    tier, words = setting(result, name, value)
+    design = result["best"] or result["closest"]
+    tiers = [name for name in (design["metrics"] if design else ()) if name.endswith(".build_cost")]
+    return f"{words} for {tier}" if tier and len(tiers) > 1 else words

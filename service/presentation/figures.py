@@ -1,0 +1,104 @@
+"""Metrics with only the digits that mean something, for the answer. Tables of designs keep more."""
+
+import math
+import re
+from collections.abc import Mapping
+from decimal import ROUND_UP, Context, Decimal
+
+from planner.fields.units import format_rate, format_time, significant
+from planner.metrics import kind_of, opposite
+from planner.models.registry import declared
+from planner.result import Design, Result
+from service.presentation import formatting
+
+Metrics = Mapping[str, float | None]
+#: A smaller relative error is below the two digits that are shown.
+VISIBLE_ERROR = 0.03
+VISIBLE_RANGE = 0.005
+
+
+def _plain(value: float) -> str:
+    """An exponent only where the zeros would be too many to count."""
+    if 0 < abs(value) < 1e-6:
+        return f"{value:.6g}"
+    return formatting.number(value) if abs(value) >= 1000 else f"{Decimal(f'{value:.6g}'):f}"
+
+
+def percentage(value: float, complement: float | None = None) -> str:
+    """With two digits of whichever is smaller, it or the rest, so that it never rounds to 0 or 100."""
+    rest = 1 - value if complement is None else complement
+    if rest <= 0 or value <= 0:
+        return "100%" if rest <= 0 else "0%"
+    if value < 1e-9:
+        return f"{significant(value, 2):g}"
+    if rest < 1e-9:
+        return "over 99.9999999%"
+    decimals = max(1 - math.floor(math.log10(significant(100 * min(value, rest), 2))), 0)
+    return f"{100 * (1 - Decimal(rest) if rest < 0.5 else Decimal(value)):.{decimals}f}%"
+
+
+def threshold(value: float) -> str:
+    """Rounded down. A chosen one often lies just below the value at which one more restart is needed."""
+    rest = Context(prec=3, rounding=ROUND_UP).plus(1 - Decimal(f"{value:.12g}"))
+    return f"{(100 * (1 - rest)).normalize():f}%"
+
+
+def figure(name: str, metrics: Metrics, digits: int | None = None) -> str:
+    """Money and counts are whole; the rest has two digits, unless `digits` says otherwise."""
+    value, unit = metrics.get(name), declared(name).unit
+    if value is None:
+        return formatting.NONE
+    if unit in ("probability", "ratio") and value <= 1:
+        return percentage(value, metrics.get(opposite(name) or ""))
+    if unit == "hours":
+        return format_time(value, digits or 3)
+    if unit == "per_hour":
+        return format_rate(significant(value, digits or 3))
+    if digits is None and (value % 1 == 0 or value >= 100):
+        return formatting.number(value if value >= 1e15 else round(value))
+    return _plain(significant(value, digits or (1 if value < 1e-6 else 3 if is_money(name) else 2)))
+
+
+def is_money(name: str) -> bool:
+    return kind_of(name) in ("total_cost", "build_cost")
+
+
+def _digits(value: float, doubt: float) -> int:
+    """Down to the first digit of the doubt."""
+    return max(math.floor(math.log10(value)) - math.floor(math.log10(doubt)) + 1, 2) if value > 0 else 2
+
+
+def with_its_error(design: Design, name: str, always: bool = False) -> str:
+    """With its simulation's standard error, if that reaches the digits that are shown, or `always`."""
+    metrics, error = design["metrics"], design["standard_errors"].get(name)
+    value = metrics.get(name) or 0.0
+    if not error:
+        return figure(name, metrics)
+    if declared(name).unit == "probability":
+        is_shown = always or error > VISIBLE_ERROR * min(value, metrics.get(opposite(name) or "") or 1.0)
+        return figure(name, metrics) + (f" ± {_plain(significant(100 * error, 1))}%" if is_shown else "")
+    if not always and error < VISIBLE_ERROR * value and not (is_money(name) and error >= 1):
+        return figure(name, metrics)
+    return f"{figure(name, metrics, min(_digits(value, error), 6))} ± {figure(name, {name: error}, 1)}"
+
+
+def with_its_doubt(result: Result, design: Design, name: str, always: bool = False) -> str:
+    """A metric of the result's own design, with its range over the uncertain inputs, or else its error."""
+    spreads = uncertainty["metrics"] if (uncertainty := result.get("uncertainty")) else {}
+    spread, other = spreads.get(name), spreads.get(opposite(name) or "")
+    if not spread or all(
+        each["high"] <= each["low"] * (1 + VISIBLE_RANGE) for each in (spread, other) if each
+    ):
+        return with_its_error(design, name, always)
+    digits = _digits(spread["high"], (spread["high"] - spread["low"]) / 4)
+    low, high = (
+        figure(name, {name: own, opposite(name) or "": rest}, digits)
+        for own, rest in ((spread["low"], other and other["high"]), (spread["high"], other and other["low"]))
+    )
+    return figure(name, design["metrics"], digits) + ("" if low == high else f" ({low} to {high})")
+
+
+def parts(text: str) -> tuple[str, str]:
+    """A figure, and the range or remark after it."""
+    first, rest = re.split(r"(?= \(|, | ±|$)", text, maxsplit=1)
+    return first, rest.lstrip(", ")

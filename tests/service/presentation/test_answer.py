@@ -1,0 +1,93 @@
+"""The answer: what it says first, and with how many digits."""
+
+import gzip
+import json
+
+import pytest
+
+from service.cli.terminal import print_result
+from service.presentation import answer, figures, reasons
+from tests.studies import EXAMPLES, ROOT, alone, exponential, parallel, solved, two_tiers
+
+HOSTS = EXAMPLES / "hosts.yaml"
+
+
+@pytest.mark.parametrize(
+    ("value", "complement", "text"),
+    [
+        (0.5, None, "50%"),
+        (0.0956, None, "9.6%"),
+        (0.9999712, None, "99.9971%"),
+        (0.99999999, 1e-8, "99.9999990%"),
+        (1.0, 1e-30, "over 99.9999999%"),
+        (1.234e-30, 1.0, "1.2e-30"),
+        (1.0, 0.0, "100%"),
+    ],
+)
+def test_a_percentage_keeps_two_digits_of_its_smaller_side(value, complement, text):
+    assert figures.percentage(value, complement) == text
+
+
+@pytest.mark.parametrize(("value", "text"), [(0.99, "99%"), (0.9897617, "98.97%"), (0.9, "90%")])
+def test_a_threshold_is_rounded_down(value, text):
+    assert figures.threshold(value) == text
+
+
+def test_availability_has_its_downtime_and_nothing_unpriced_has_a_cost():
+    table = answer.cost_and_risk(solved(alone(exponential(999, repair_time="1 h"), 100_000)))
+    assert (table.title, dict(table.rows)["Availability"]) == ("Risk over 11.42 years", "99.90%, down 4.17 d")
+    assert not any("cost" in label for label, _ in table.rows)
+
+
+def test_a_range_stands_beside_the_best_guess():
+    block = {"model": "weibull", "shape": 2, "scale": {"about": "4000 h", "low": "2500 h", "high": "6400 h"}}
+    result = solved(alone(block, 1000, goal={"require": "unreliability <= 0.1"}))
+    assert dict(answer.cost_and_risk(result).rows)["Chance of an outage"] == "6.1% (2.8% to 13%)"
+    assert answer.how_sure(result) == ["unreliability <= 0.1 holds with a chance of 86%."]
+
+
+def test_a_neighbour_has_its_own_values_and_what_it_misses():
+    # One host: 0.999 * (1 - 0.001 ** 2).
+    assert reasons.steps(solved(HOSTS)).rows[0] == ("1 host", "reliability >= 99.9997%", "6,000", "99.90%")
+
+
+def test_a_few_trade_offs_reach_both_ends_of_the_front():
+    result = solved(HOSTS, "goal={minimize: [build_cost, unreliability]}")
+    rows = answer.trade_offs(result, 8).rows
+    assert (len(rows), rows[0][-1], rows[-1][-1]) == (8, "0.20%", "1e-30")
+
+
+def test_only_what_was_left_open_is_advised():
+    leak = {"model": "leak", "start": "1 GiB", "growth": "1 MiB/h", "limit": "2 GiB", "cost": 1}
+    tier = {"model": "replicas", "replicas": {"from": 2, "to": 3}, "unit": leak, "repair_time": "1 min"}
+    study = {
+        "horizon": "1 d",
+        "tiers": {"a": tier, "b": tier | {"replicas": 5}},
+        "goal": {"minimize": "total_cost"},
+    }
+    assert answer.what_to_do(solved(study)) == ["a: run 2 replicas."]
+
+
+def test_a_large_design_is_a_table_without_the_parts_that_it_leaves_out():
+    parts = {
+        name: exponential(9, cost=cost, count={"from": 0, "to": 2}) for name, cost in (("a", 2), ("b", 1))
+    }
+    tiers = {f"t{number}": parallel(**parts) for number in range(11)}
+    result = solved({"horizon": "1 h", "tiers": tiers, "goal": {"minimize": "build_cost"}})
+    assert answer.what_to_do(result) == ["Choose the design below."]
+    assert answer.design_table(result).rows == [(name, "1 of b") for name in tiers]
+
+
+def test_details_add_the_rest_of_a_long_schedule(here, spareplan):
+    study = two_tiers(rejuvenation={"policy": "weakest-tier", "threshold": 0.9999})
+    brief, full = here("run", spareplan.write("s.json", study)), here("show", "last", "--details")
+    assert (brief.count(" UTC"), full.count(" UTC")) == (3, len(solved(study)["schedule"]))
+    assert brief.index("Restart app") < brief.index("stays failed") < brief.index("Cost and risk")
+
+
+@pytest.mark.parametrize("details", [False, True])
+def test_the_first_releases_results_are_shown(details, capsys):
+    stored = ROOT / "tests/contract/0.1.0/example-results.json.gz"
+    for result in json.loads(gzip.decompress(stored.read_bytes())).values():
+        print_result(result, details)
+        assert capsys.readouterr().out.startswith(("Choose ", "Restart "))
