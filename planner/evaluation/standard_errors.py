@@ -26,7 +26,7 @@ _EXACT = {"build_cost", "units", "uses", "deploys"}
 
 def rests_on_simulation(design: Study, metric: str) -> bool:
     kind, tier = kind_of(metric), tier_of(metric)
-    if kind in _EXACT or kind not in SYSTEM:
+    if kind in _EXACT:
         return False
     simulated = {name for name, each in design.tiers.items() if is_simulated(each.block)}
     on_curve = {name for name, each in design.tiers.items() if each.rejuvenated}
@@ -37,6 +37,8 @@ def rests_on_simulation(design: Study, metric: str) -> bool:
         return directly
     scheduled = design.rejuvenation.policy in THRESHOLD_POLICIES and bool(simulated & on_curve)
     scheduled &= not tier or tier in on_curve
+    if kind not in SYSTEM:
+        return scheduled
     returning = any(design.tiers[name].block.comes_back for name in simulated if tier in (None, name))
     if kind in ("crashes", "recycles"):
         return returning or (scheduled and any(each.block.comes_back for each in design.tiers.values()))
@@ -81,4 +83,5 @@ def standard_errors(evaluation: Evaluation, metrics: MetricValues) -> dict[str, 
     for name in names:
         samples = [value for row in rows if (value := row[complement_of(name) or name]) is not None]
         errors[name] = float(_standard_error(np.array(samples)))
-    return errors
+    # Only the resamples tell whether a model's own metric follows the schedule.
+    return {name: error for name, error in errors.items() if error or kind_of(name) in SYSTEM}

@@ -106,6 +106,8 @@ def test_a_released_example_keeps_its_answer(path):
     new = solved(path, f"start={START}", *pins)
     assert new.keys() >= old.keys()
     assert slow or new["best"]["variables"] == variables
+    # 0.1.0 gave no error for a model's own metric that follows a simulated schedule.
+    errors = errors and new["best"]["standard_errors"] | errors
     for name, value in metrics.items():
         # Another processor rounds differently, and a simulation then takes other paths.
         expected = value and pytest.approx(value, abs=5 * errors.get(name, 0) + 1e-8 * value)

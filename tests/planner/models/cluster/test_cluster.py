@@ -129,9 +129,12 @@ def test_standard_errors_match_the_scatter_between_seeds_after_a_schedule():
         cluster(servers=7, active=5), 1060, rejuvenation={"policy": "whole-system", "threshold": 0.9999}
     )
     results = [solved(study, f"search.seed={seed}") for seed in range(10)]
-    found = np.array([result["best"]["metrics"]["x.unreliability"] for result in results])
-    errors = np.array([result["best"]["standard_errors"]["x.unreliability"] for result in results])
-    assert 0.4 < found.std(ddof=1) / np.sqrt((errors**2).mean()) < 2.5
+    # The peak is a formula, but of an age that the simulated schedule sets.
+    for name in ("x.unreliability", "x.peak_failure_rate_per_hour"):
+        found = np.array([result["best"]["metrics"][name] for result in results])
+        errors = np.array([result["best"]["standard_errors"][name] for result in results])
+        assert 0.4 < found.std(ddof=1) / np.sqrt((errors**2).mean()) < 2.5
+    assert "x.stage_lifetime_hours" not in results[0]["best"]["standard_errors"]
     first = np.array([result["schedule"][0]["hours"] for result in results])
     assert np.ptp(first) < 0.01 * first.mean()
     assert (np.diff(life(cluster(servers=7, active=5), 1000).failure(np.linspace(1, 200, 2000))) > 0).all()
