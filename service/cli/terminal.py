@@ -168,12 +168,12 @@ def print_plan(plan: "PlanView") -> None:
     say(f"{plan['name']} (plan {plan['id'][:8]})", "bold")
     if plan.get("broken"):
         return say(plan["warnings"][0], "bold red")
+    say(f"Due next: {plan_tables.next_due(plan)}", "bold red" if plan["overdue"] else "")
     if plan["reliability"] is not None:
         limit = (
             f", against a threshold of {format_probability(plan['threshold'])}" if plan["threshold"] else ""
         )
         say(f"Reliability now: {plan_tables.reliability_now(plan)}{limit}")
-    say(f"Due next: {plan_tables.next_due(plan)}", "bold red" if plan["overdue"] else "")
     again = (
         formatting.local_time(plan["next_run"], plan["timezone"])
         if plan["next_run"]

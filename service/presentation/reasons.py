@@ -42,14 +42,14 @@ def _optimal_in_words(result: Result, metrics: MetricValues, optimal: MetricValu
     if {"maximize": name} in result["goal"]["objectives"]:
         gain = -gain
     if gain <= 1e-9 * abs(now or 0.0):
-        return "On this design, policy: optimal would do no better than the threshold."
+        return "On this design the optimal policy would do no better than the threshold."
     saving = (
         f"save {figures.figure(name, {name: gain}, 3)}"
         if name == "total_cost"
         else f"improve {formatting.label(name).lower()}"
     )
     return (
-        f"On this design, policy: optimal would {saving}: from {figures.figure(name, metrics)} to "
+        f"On this design the optimal policy would {saving}: from {figures.figure(name, metrics)} to "
         f"{figures.figure(name, optimal)}, with {figures.figure('restarts', optimal)} restarts."
     )
 

@@ -23,6 +23,9 @@ def stacked(table: HistoryTable, time: int, columns: list[int], name: str) -> No
         [table.names[column] for _, column in cells],
         [table.columns[column][row] for row, column in cells],
     ]
-    table.notes.append(f"Each of its {len(columns):,} columns beside the time is one server's.")
+    table.notes.append(
+        f"Each of its {len(columns):,} columns beside the time is one server's. "
+        f'They are read as rows, with a "server" and a "{name}".'
+    )
     table.names, table.lines = [table.names[time], "server", name], [table.lines[row] for row, _ in cells]
     table.wanted, table.used = np.ones(len(cells), dtype=bool), set()
