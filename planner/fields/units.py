@@ -29,6 +29,7 @@ _SPELLINGS = {
     24.0: "d day days",
     168.0: "w wk wks week weeks",
     730.0: "mo month months",
+    2190.0: "quarter quarters",
     8760.0: "y yr yrs year years annum",
 }
 UNIT_HOURS = {name: hours for hours, names in _SPELLINGS.items() for name in names.split()}
@@ -172,7 +173,7 @@ def format_time(hours: float, digits: int = 4) -> str:
     """A time in the unit that suits its size, in a form that `parse_time` reads back."""
     for unit, least in (("years", 2 * 8760), ("d", 48), ("h", 1), ("min", 1 / 60), ("s", 1 / 3600)):
         if abs(hours) >= least * (1 - 1e-9):
-            return f"{significant(hours / UNIT_HOURS[unit], digits):.4g} {unit}"
+            return f"{significant(hours / UNIT_HOURS[unit], min(digits, 4)):.7g} {unit}"
     return f"{significant(hours * 3.6e6, digits):.4g} ms" if hours else "0 h"
 
 

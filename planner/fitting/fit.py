@@ -11,7 +11,7 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from planner import limits
-from planner.errors import listed, quote
+from planner.errors import counted, listed, quote
 from planner.fields.types import MAX_QUANTITY, MIN_QUANTITY
 from planner.fields.uncertain_values import KEYS
 from planner.fitting.families import FAMILIES
@@ -111,7 +111,7 @@ def fit_bytes(data: bytes, source: str, options: FitOptions) -> FittedHistory:
         if table.wanted[row]
     ]
     example = (
-        f"{len(skipped):,} rows were skipped, such as line {skipped[0]['line']}: {skipped[0]['reason']}"
+        f"Skipped {counted(len(skipped), 'row')}, such as line {skipped[0]['line']}: {skipped[0]['reason']}"
         if skipped
         else ""
     )
@@ -125,7 +125,7 @@ def fit_bytes(data: bytes, source: str, options: FitOptions) -> FittedHistory:
     if skipped:
         findings["warnings"].append(f"{example}. If those rows are unlike the rest, the fit is biased.")
     findings["warnings"] += table.warnings
-    if findings["verdict"] != "ageing":
+    if findings["verdict"] != "ageing" and history.servers != 1:
         findings["warnings"].append(
             "Pooling unlike servers can hide ageing, as the frail ones fail first. Fit each kind with --by."
         )

@@ -43,6 +43,7 @@ tiers:
     recycle:
       after: {{choose: [{ages}]}}  # left open; null is never
       jitter: 20%  # ASSUMED
+      downtime: 0 s  # ASSUMED: the fresh one starts first. If not, how long it is away
       cost: 1  # ASSUMED
 outage_cost: 1000  # ASSUMED
 goal: {{minimize: total_cost}}

@@ -190,6 +190,12 @@ class Block(Priced, RepairFields, ReleasedBlock):
         if canonical(key) in placed:
             return "does not belong here; count goes on a part, and restart settings on a top-level tier"
         name = getattr(cls, "model", cls.__name__)
+        if canonical(key) in ("availability", "sla", "slo"):
+            # The nearest name is "reliability", which would make it thousands of times too good.
+            return (
+                f"is not a field of {name}; give the rate and length of its outages. For 99.99% with outages of "
+                "30 min, the mean is 30 min / 0.01%: {model: exponential, mean: 5000 h, repair_time: 30 min}"
+            )
         return f"is not a field of {name}; {suggest(key, [*reversed(cls.model_fields), *placed])}"
 
 

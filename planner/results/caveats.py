@@ -23,6 +23,14 @@ from planner.study.space import Space, alternatives, members, policies_of, recor
 RESTART_RENEWS_ALL = (
     "A restart renews the whole tier, hosts included, as redeploying on new virtual machines does."
 )
+NO_RESTART_DOWNTIME = Assumption(
+    "A restart takes no downtime, as fresh copies take over first. If yours do not, give the tier a restart_downtime.",
+    decisive=True,
+)
+NO_DURATION = Assumption(
+    "A restart takes no time, so it may begin as its window closes. Give rejuvenation.duration to leave room.",
+    decisive=True,
+)
 #: The policies that read `restart_every`.
 PERIODIC = ("interval", "optimal")
 PROMISED_ERROR = 1e-8
@@ -44,6 +52,12 @@ def assumptions(evaluation: Evaluation) -> list[Assumption]:
     for tier in design.tiers.values():
         found += [each for _, block in descendants(tier.block) for each in block.assumed()]
         found += repairs.assumed(tier)
+    restarted = [outcome.tier for outcome in evaluation.tiers.values() if len(outcome.restart_times)]
+    if any("restart_downtime" not in tier.model_fields_set for tier in restarted):
+        found.append(NO_RESTART_DOWNTIME)
+    settings = design.rejuvenation
+    if restarted and settings.windows and "duration" not in settings.model_fields_set:
+        found.append(NO_DURATION)
     return list(dict.fromkeys(found))
 
 

@@ -19,7 +19,7 @@ from planner.models.block import descendants
 from planner.result import Closest, Design, GoalSummary, Miss, Restart, Result
 from planner.results import caveats, repairs
 from planner.results.explanation import explain
-from planner.results.proof import certainty
+from planner.results.proof import about_the_ends, certainty
 from planner.results.uncertainty import uncertainty
 from planner.search.point import FAILED
 from planner.search.rounds import planned_designs
@@ -110,6 +110,7 @@ def conclude(space: Space, state: SearchState) -> Result:
         result["status"], result["closest"] = "infeasible", _closest(space, incumbent, evaluation)
         return result
     result["status"], result["best"], result["search"]["proven_optimal"] = "succeeded", incumbent, proven
+    result["search"]["certainty"] += about_the_ends(space, vector)
     if len(space.study.goal.objectives) > 1 and (space.variables or state.tier_options):
         others = [
             _entry(space, p.vector, Evaluation(scheduled_design(space, p.vector))) for p in state.front[1:]

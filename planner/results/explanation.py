@@ -188,7 +188,7 @@ def explain(space: Space, vector: DesignVector, winner: Evaluation, metrics: Met
         )
 
     def otherwise(design: Study | None, *more: str) -> MetricValues | None:
-        names = ["total_cost", "expected_outages", "reliability", "unreliability", *more]
+        names = ["total_cost", "expected_outages", "reliability", "unreliability", "downtime_hours", *more]
         found = design and Evaluation(scheduled(design)).metrics(names)
         return {name: found[name] for name in names} if found else None
 
@@ -196,7 +196,7 @@ def explain(space: Space, vector: DesignVector, winner: Evaluation, metrics: Met
     no_policy = Rejuvenation().model_copy(update={"freezes": winner.design.rejuvenation.freezes})
     unrestarted = winner.design.model_copy(update={"rejuvenation": no_policy})
     try:
-        unrecycled = otherwise(never_recycled(winner), "crashes", "downtime_hours")
+        unrecycled = otherwise(never_recycled(winner), "crashes")
     except LimitError:  # the threshold would need too many restarts
         unrecycled = None
     return {

@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from planner.errors import listed
 from planner.evaluation.design import Evaluation
 from planner.evaluation.standard_errors import BOUND_ONLY, NOISE, highest, lowest
+from planner.fields.open_values import Range
 from planner.results.repairs import reader_of_estimates
 from planner.search.scheduling import scheduled_design
 from planner.search.state import CONTENDERS, SearchState
 from planner.search.trial import Margins
 from planner.study.goal import WORST
-from planner.study.space import Space, simulates
+from planner.study.space import DesignVector, Space, Variable, simulates
 from planner.study.uncertain_inputs import DRAWS, confidence_of, paths_of
 
 
@@ -35,6 +37,25 @@ def certainty(space: Space, state: SearchState, incumbent: Evaluation) -> tuple[
     return True, f"Proven{' optimal' if state.front else ' infeasible'}{inputs}: {how}."
 
 
+def about_the_ends(space: Space, vector: DesignVector) -> str:
+    """A search knows nothing past a range's end. Empty, or a sentence to follow the certainty."""
+    names = [each.name for each in space.active(vector) if _is_at_an_end(each, vector[each.index] or 0)]
+    if not names:
+        return ""
+    which = f"{names[0]} is" if len(names) == 1 else f"{names[0]} and {len(names) - 1} more are"
+    return f" {which} at the end of {'their ranges' if names[1:] else 'its range'}; try beyond."
+
+
+def _is_at_an_end(variable: Variable, element: float) -> bool:
+    """Only a period has a lower end that counts: a count's is mostly the least that makes sense."""
+    is_period = variable.path[-1] == "restart_every" or variable.path[-2:] == ("recycle", "after")
+    if isinstance(variable.domain, Range):
+        low, high = variable.element_at(0), variable.element_at(1)
+        return low != high and (element == high or (is_period and element == low))
+    periods = [each for each in map(variable.label, range(variable.size or 0)) if isinstance(each, float)]
+    return is_period and len(periods) > 1 and variable.label(element) in (min(periods), max(periods))
+
+
 def _gap(space: Space, state: SearchState, incumbent: Evaluation) -> str | None:
     """What the search left out, if anything."""
     if incumbent.schedule.doubt:
@@ -44,9 +65,13 @@ def _gap(space: Space, state: SearchState, incumbent: Evaluation) -> str | None:
     if not state.covered and state.tier_options:
         return "there were too many trade-offs between the tiers to keep them all"
     if not state.covered:
-        return (
-            f"the best of the {state.evaluated:,} designs that were tried. A larger search.budget tries more"
+        times = [each.name for each in space.variables if each.size is None and each.unit == "hours"]
+        remedy = (
+            f"A step for {listed(times)} leaves fewer to try"
+            if times
+            else "A larger search.budget tries more"
         )
+        return f"the best of the {state.evaluated:,} designs that were tried. {remedy}"
     if state.failed:
         return f"{state.failed:,} designs or options could not be evaluated"
     return None

@@ -42,6 +42,10 @@ def parse_value(metric: str, text: str) -> float:
     try:
         return units.parse_number(text)
     except ValueError:
+        if unit == "number" and re.search(r"/|\bper\b", text):
+            raise ValueError(
+                f"{quote(text)} is a rate, but {metric} is over the whole horizon; write that total"
+            ) from None
         if unit == "number":
             raise
     return float(units.parse_time(text) if unit == "hours" else units.parse_rate(text))

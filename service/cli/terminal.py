@@ -138,7 +138,7 @@ def _print_answer(result: Result, design: Design, details: bool) -> None:
         print_table(tables.misses(result["closest"]))
     print_table(answer.cost_and_risk(result))
     print_table(answer.trade_offs(result, None if details else 2 * BRIEF_ROWS))
-    notes = [*answer.how_sure(result), *reasons.comparisons(result)]
+    notes = [*answer.cause_of_downtime(result), *answer.how_sure(result), *reasons.comparisons(result)]
     if design["variables"] or result["policy"] == "optimal" or details:
         notes.append(result["search"]["certainty"])
     for number, note in enumerate(notes):

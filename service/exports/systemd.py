@@ -23,6 +23,11 @@ def write(context: ExportContext) -> list[bytes]:
     if recycled:
         notes.append("Put each drop-in's folder into /etc/systemd/system, and run systemctl daemon-reload.")
     if found:
+        notes += [
+            "systemd stops the old process before it starts the fresh one, which is a restart_downtime.",
+            "On several hosts the timers fire together. To take the hosts in turn, run the timer on one,",
+            "and have its ExecStart restart each.",
+        ]
         notes.append("To get separate files, export with --output FOLDER/ and then enable the timers.")
     notes.append(
         "Disable the timers of an earlier export first, or those that this one lacks will still fire."
@@ -43,16 +48,18 @@ def _drop_in(recycled: RecycledTier) -> str:
         )
     notes = [
         f"Recycling planned by spareplan for: {recycled.tier}",
-        "The jitter needs systemd 250 or later. The limit does not work for Type=oneshot",
+        "The limit does not work for Type=oneshot",
         "systemd logs each recycle as a timeout, and cannot start the fresh process before it stops the old one",
     ]
+    jitter = f"RuntimeRandomizedExtraSec={whole_seconds(repair.jitter)}\n" if repair.jitter else ""
     if not repair.downtime:
         notes.append("So there is a downtime, which the study does not have")
+    if jitter:
+        notes.append("The jitter needs systemd 250 or later")
     return (
         f"{FILE_MARKER}{unit}.d/spareplan.conf\n{comments(notes)}[Service]\n"
         f"RuntimeMaxSec={max(whole_seconds(repair.after), 1)}\n"
-        f"RuntimeRandomizedExtraSec={whole_seconds(repair.jitter)}\n"
-        "Restart=always\n"
+        f"{jitter}Restart=always\n"
     )
 
 

@@ -4,9 +4,8 @@ import re
 from collections.abc import Iterator
 from itertools import groupby
 
-from planner.errors import listed
 from planner.fields.units import format_time, significant
-from planner.metrics import kind_of
+from planner.metrics import NEED_RESTORE_TIME, kind_of, tier_of
 from planner.result import Design, Result, WithoutConfidence
 from planner.study.goal import parse_requirement
 from service.presentation import figures, formatting
@@ -20,6 +19,8 @@ MAX_IN_A_SENTENCE = 10
 MAX_RESTARTED = 4
 #: How many of the requirements' metrics stand beside the cost and the risk.
 MAX_REQUIRED = 4
+#: The error of a chance over all the draws.
+CLOSE_CALL = 0.02
 
 
 def setting(result: Result, name: str, value: str | float) -> tuple[str, str]:
@@ -57,7 +58,7 @@ def _choices(result: Result, design: Design) -> dict[str, list[str]]:
     return by_tier
 
 
-def _all_of(words: list[str]) -> str:
+def all_of(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
@@ -67,7 +68,7 @@ def design_table(result: Result) -> TextTable:
     by_tier = _choices(result, design) if design else {}
     is_long = sum(map(len, by_tier.values())) > MAX_IN_A_SENTENCE
     return TextTable(
-        "The design", (), [(tier, _all_of(words)) for tier, words in by_tier.items() if is_long], words=2
+        "The design", (), [(tier, all_of(words)) for tier, words in by_tier.items() if is_long], words=2
     )
 
 
@@ -76,7 +77,7 @@ def _design_in_words(result: Result, design: Design) -> str:
         return "the design below"
     by_tier = _choices(result, design)
     return "; ".join(
-        f"{_all_of(words)} for {tier}" if tier else _all_of(words) for tier, words in by_tier.items()
+        f"{all_of(words)} for {tier}" if tier else all_of(words) for tier, words in by_tier.items()
     )
 
 
@@ -124,6 +125,26 @@ def required(result: Result) -> list[str]:
     return [parse_requirement(rule).metric for rule in result["goal"]["require"]]
 
 
+def reads_downtime(result: Result) -> bool:
+    return any(kind_of(name) in NEED_RESTORE_TIME for name in (*objectives(result), *required(result)))
+
+
+def cause_of_downtime(result: Result) -> list[str]:
+    """The tier that uses most of an availability's budget. It need not be the one with the most outages."""
+    design = result["best"] or result["closest"]
+    hours = {
+        tier: value
+        for name, value in (design["metrics"] if design else {}).items()
+        if (tier := tier_of(name)) and kind_of(name) == "downtime_hours" and value is not None
+    }
+    if len(hours) < 2 or not any(hours.values()) or not reads_downtime(result):
+        return []
+    worst = max(hours, key=hours.__getitem__)
+    return [
+        f"The largest share of downtime, {formatting.share(hours[worst] / sum(hours.values()))}, comes from {worst}."
+    ]
+
+
 def cost_and_risk(result: Result) -> TextTable:
     design = result["best"] or result["closest"]
     if not design:
@@ -156,7 +177,8 @@ def cost_and_risk(result: Result) -> TextTable:
             time = "under 1 s" if is_slight else figures.with_its_doubt(result, design, downtime)
             yield metric_label(result, name), f"{value}, down {time}"
 
-    known = [name for name in names if metrics.get(name) is not None]
+    # The downtime stands beside the availability.
+    known = [name for name in names if metrics.get(name) is not None and name != "downtime_hours"]
     rows = list(dict(row for name in known for row in rows_of(name)).items())
     title = f"{'Cost and risk' if metrics.get('total_cost') or metrics.get('build_cost') else 'Risk'} over "
     title += format_time(result["horizon_hours"] or 0)
@@ -177,8 +199,10 @@ def _price_of_confidence(result: Result, without: WithoutConfidence, draws: int)
     price, name = without["price"], next(iter(without["metrics"]))
     if price is not None and price <= 0:
         return f"The confidence costs nothing{'' if without['covered'] else ', among the designs tried'}."
-    other = listed([in_words(result, *each) for each in without["variables"].items()])
+    other = all_of([in_words(result, *each) for each in without["variables"].items()])
     instead = f"Without it, {other} would do, with a chance of {_chance(without['chance'], draws)}."
+    if without["chance"] > result["goal"].get("confidence", 1.0) - CLOSE_CALL:
+        instead += " That is a close call, within the error of the draws."
     if price is None:
         return instead.replace(" it,", " the confidence,", 1)
     amount = ("" if without["covered"] else "at least ") + formatting.amount(name, significant(price, 3))

@@ -15,6 +15,9 @@ Metrics = Mapping[str, float | None]
 #: A smaller relative error is below the two digits that are shown.
 VISIBLE_ERROR = 0.03
 VISIBLE_RANGE = 0.005
+#: No accuracy is promised below this.
+SMALLEST = 1e-30
+MILLISECOND = 1 / 3.6e6
 
 
 def _plain(value: float) -> str:
@@ -30,7 +33,7 @@ def percentage(value: float, complement: float | None = None) -> str:
     if rest <= 0 or value <= 0:
         return "100%" if rest <= 0 else "0%"
     if value < 1e-9:
-        return f"{significant(value, 2):g}"
+        return f"{significant(value, 2):g}" if value >= SMALLEST else f"under {SMALLEST:g}"
     if rest < 1e-9:
         return "over 99.9999999%"
     decimals = max(1 - math.floor(math.log10(significant(100 * min(value, rest), 2))), 0)
@@ -51,7 +54,9 @@ def figure(name: str, metrics: Metrics, digits: int | None = None) -> str:
     if unit in ("probability", "ratio") and value <= 1:
         return percentage(value, metrics.get(opposite(name) or ""))
     if unit == "hours":
-        return format_time(value, digits or 3)
+        return "under 1 ms" if 0 < value < MILLISECOND else format_time(value, digits or 3)
+    if 0 < value < SMALLEST:
+        return f"under {SMALLEST:g}"
     if unit == "per_hour":
         return format_rate(significant(value, digits or 3))
     if digits is None and (value % 1 == 0 or value >= 100):
@@ -90,7 +95,8 @@ def with_its_doubt(result: Result, design: Design, name: str, always: bool = Fal
         each["high"] <= each["low"] * (1 + VISIBLE_RANGE) for each in (spread, other) if each
     ):
         return with_its_error(design, name, always)
-    digits = _digits(spread["high"], (spread["high"] - spread["low"]) / 4)
+    # With two digits a total cost's low end can round to below the build cost.
+    digits = max(_digits(spread["high"], (spread["high"] - spread["low"]) / 4), 3 if is_money(name) else 2)
     low, high = (
         figure(name, {name: own, opposite(name) or "": rest}, digits)
         for own, rest in ((spread["low"], other and other["high"]), (spread["high"], other and other["low"]))

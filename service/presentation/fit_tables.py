@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from planner.errors import counted
 from planner.fields.units import format_time
 from service.presentation import formatting
 from service.presentation.formatting import NONE
@@ -56,7 +57,11 @@ def reading(fit: "Fit") -> list[str]:
         if fit["repair_hours"] is None
         else [f"A failed server was back after {format_time(fit['repair_hours'])}, on average."]
     )
-    return [f"{fit['format']}; {counts}; {fit['skipped_rows']:,} rows skipped.", *fit["reading"], *repair]
+    return [
+        f"{fit['format']}; {counts}; {counted(fit['skipped_rows'], 'row')} skipped.",
+        *fit["reading"],
+        *repair,
+    ]
 
 
 def trend_reading(trend: "Trend") -> list[str]:

@@ -76,6 +76,29 @@ def sentences(result: Result) -> list[str]:
     return found
 
 
+def _against(result: Result, without: MetricValues, metrics: MetricValues, *first: str) -> str:
+    """How the figures change from those `without` the restarts or the recycling."""
+    names = {name: formatting.label(name).lower() for name in (*first, "expected_outages")}
+    if without.get("downtime_hours") is not None and (
+        answer.reads_downtime(result) or metrics.get("planned_downtime_hours")
+    ):
+        names["downtime_hours"] = "downtime"
+    changes = [
+        f"{label} from {figures.figure(name, without)} to {figures.figure(name, metrics)}"
+        for name, label in names.items()
+    ]
+    return answer.all_of(changes) + _saving(without["total_cost"], metrics["total_cost"])
+
+
+def _does_better(result: Result, other: MetricValues, metrics: MetricValues) -> bool:
+    goal = result["goal"]
+    if goal["require"] or len(goal["objectives"]) != 1:
+        return False
+    name = goal["objectives"][0].get("minimize", "")
+    theirs, ours = other.get(name), metrics.get(name)
+    return theirs is not None and ours is not None and theirs < ours
+
+
 def comparisons(result: Result) -> list[str]:
     """What the restarts and the recycling buy, and what a better policy would."""
     best, explanation = result["best"], result["explanation"]
@@ -83,19 +106,14 @@ def comparisons(result: Result) -> list[str]:
         return []
     metrics, found = best["metrics"], []
     if without := explanation["without_rejuvenation"]:
-        outages = [figures.figure("expected_outages", each) for each in (without, metrics)]
-        money = _saving(without["total_cost"], metrics["total_cost"])
+        verdict = " Never restarting is better." if _does_better(result, without, metrics) else ""
         found.append(
-            f"Against never restarting, the schedule takes expected outages from {outages[0]} to {outages[1]}{money}."
+            f"Against never restarting, the schedule takes {_against(result, without, metrics)}.{verdict}"
         )
     if without := explanation.get("without_recycling"):
-        crashes, outages = (
-            [figures.figure(name, each) for each in (without, metrics)]
-            for name in ("crashes", "expected_outages")
-        )
+        verdict = " Never recycling is better." if _does_better(result, without, metrics) else ""
         found.append(
-            f"Against never recycling, it takes crashes from {crashes[0]} to {crashes[1]} and expected outages from "
-            f"{outages[0]} to {outages[1]}{_saving(without['total_cost'], metrics['total_cost'])}."
+            f"Against never recycling, it takes {_against(result, without, metrics, 'crashes')}.{verdict}"
         )
     if optimal := explanation.get("with_optimal_policy"):
         found.append(_optimal_in_words(result, metrics, optimal))

@@ -35,6 +35,7 @@ _BY_TIER = {
     "total_cost": "Total cost",
     "reliability": "No outage",
     "expected_outages": "Outages",
+    "downtime_hours": "Downtime",
     "crashes": "Crashes",
     "recycles": "Recycles",
     "restarts": "Restarts",
@@ -109,7 +110,7 @@ def by_tier(result: Result) -> TextTable:
     columns = {
         name: words
         for name, words in _BY_TIER.items()
-        if name not in (*_IF_ANY, *_IF_PRICED) or metrics.get(name)
+        if name not in (*_IF_ANY, *_IF_PRICED, "downtime_hours") or metrics.get(name)
     }
     rows = [
         (

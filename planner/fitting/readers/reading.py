@@ -69,7 +69,7 @@ class _Reading(Layouts):
         if self.span is not None:
             return read_spans(self.cells, *self.span)
         raise table.error(
-            f"has no column of durations or times among {', '.join(map(quote, table.names[:12]))}; "
+            f"has no column named like a duration or a time among {', '.join(map(quote, table.names[:12]))}; "
             "name one with --duration, two with --start and --end, or one with --time"
         )
 

@@ -14,6 +14,7 @@ from planner.fitting.readers.vocabulary import (
     OUTAGE_WORDS,
     TRUE_IS_FAILURE,
     folded,
+    is_usual,
     words,
 )
 
@@ -29,6 +30,13 @@ class Roles:
         self.start, self.end, self.time = (
             table.find(role, getattr(options, role)) for role in ("start", "end", "time")
         )
+        if (
+            len(table.names) == 1
+            and not is_usual(table.names[0])
+            and not options.duration
+            and not holds_lengths(table, 0)
+        ):
+            self.time = 0  # a plain list of times, under any name
         self.span = None if self.start is None or self.end is None else (self.start, self.end)
 
     @cached_property

@@ -12,7 +12,7 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from planner import limits
-from planner.errors import InputError, quote
+from planner.errors import InputError, counted, quote
 from planner.fields.sizes import Bytes, format_size, parse_size
 from planner.fields.uncertain_values import KEYS, Z95
 from planner.fields.units import format_time
@@ -286,7 +286,7 @@ class _Analysis:
         elif restarts := len(self.all_lives) - len(self.gauge.servers):
             yield f"{restarts:,} sudden, lasting drops were taken as restarts. --restarts none overrules that."
         if unused := len(self.all_lives) - len(self.lives):
-            yield f"{unused:,} of the {len(self.all_lives):,} lives were too short, or too many, to be used."
+            yield f"Left out {unused:,} of the {len(self.all_lives):,} lives, as too short or more than are needed."
         if any(growth.has_a_daily_cycle for growth in self.growths):
             yield "It has a daily cycle, so only samples that are whole days apart were compared."
 
@@ -294,7 +294,7 @@ class _Analysis:
         table = self.gauge.table
         if table.skipped:
             row, why = min(table.skipped.items())
-            yield f"{len(table.skipped):,} rows were skipped, such as line {table.lines[row]}: {why}."
+            yield f"Skipped {counted(len(table.skipped), 'row')}, such as line {table.lines[row]}: {why}."
         gaps = np.concatenate([np.diff(life.hours) for life in self.lives])
         if (missing := float(gaps[gaps > 5 * self.step].sum() / gaps.sum())) > 0.2:
             yield f"{missing:.0%} of the time has no samples. A restart in such a gap can go unseen."

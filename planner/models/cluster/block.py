@@ -29,8 +29,8 @@ Servers = Annotated[int, whole(1, limits.SERVERS)]
 # A load so close above a whole number is that number, and the excess is rounding.
 LOAD_ROUNDING = 1e-9
 SERVERS_STAY_FAILED = Assumption(
-    "In a cluster a failed server stays failed until its tier is restarted or goes down. If yours come back by "
-    "themselves, set restart: true in place of servers: the answer can be very different.",
+    "In a cluster a failed server stays failed until a restart or an outage. If yours come back, this can be far off: "
+    "set restart: true, not servers.",
     decisive=True,
 )
 

@@ -9,13 +9,18 @@ from planner.fields.mistakes import Mistake
 from planner.fields.sizes import GIB, Bytes, BytesPerHour, format_size, parse_growth, parse_size
 from planner.fields.types import MIN_QUANTITY, Cost, quantity
 from planner.fields.units import parse_fraction_as_float
-from planner.models.block import Block, Context, Footprint, charge
+from planner.models.block import Assumption, Block, Context, Footprint, charge
 from planner.models.distributions.lognormal import LognormalLife
 from planner.models.registry import register_model
 from planner.numerics.lifetime import Lifetime
 
 Size = Annotated[float, quantity(parse_size, "from 0 to 1e30")]
 DEFAULT_SPREAD = 0.3
+SPREAD_ASSUMED = Assumption(
+    f"A leak's growth varies by {DEFAULT_SPREAD:.0%} from life to life. A steadier one can run longer: give its "
+    "spread, which spareplan trend measures.",
+    decisive=True,
+)
 
 
 @register_model
@@ -48,6 +53,11 @@ class Leak(Block):
                 ("cost_per_gib",),
                 "needs a limit that is a size, such as 1 GiB; give the units, or use cost",
             )
+
+    def assumed(self) -> Iterator[Assumption]:
+        yield from super().assumed()
+        if "spread" not in self.model_fields_set:
+            yield SPREAD_ASSUMED
 
     def footprint(self, horizon: float) -> Footprint:
         return (

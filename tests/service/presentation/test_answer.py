@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from planner import InputError
 from service.cli.terminal import print_result
 from service.presentation import answer, figures, reasons
 from tests.studies import EXAMPLES, ROOT, alone, exponential, parallel, solved, two_tiers
@@ -76,6 +77,68 @@ def test_a_large_design_is_a_table_without_the_parts_that_it_leaves_out():
     result = solved({"horizon": "1 h", "tiers": tiers, "goal": {"minimize": "build_cost"}})
     assert answer.what_to_do(result) == ["Choose the design below."]
     assert answer.design_table(result).rows == [(name, "1 of b") for name in tiers]
+
+
+def test_the_tier_with_the_most_downtime_is_named_even_if_the_target_is_missed():
+    # Down 1 h in 1000, against 0.01 h in 100.
+    tiers = {"slow": exponential(1000, repair_time="1 h"), "often": exponential(100, repair_time="0.01 h")}
+    result = solved({"horizon": "1 quarter", "tiers": tiers, "goal": {"require": "availability >= 99.99%"}})
+    assert (result["status"], result["horizon_hours"]) == ("infeasible", 2190)
+    assert answer.cause_of_downtime(result) == ["The largest share of downtime, 91%, comes from slow."]
+
+
+def daemon(after, **goal):
+    leak = {"model": "leak", "start": 200, "growth": "35/h", "limit": 4096, "repair_time": "10 min"}
+    tier = leak | {"recycle": {"after": {"choose": after}, "downtime": "8 s"}}
+    return solved(alone(tier, 8760, goal=goal))
+
+
+def test_a_comparison_has_the_objective_and_says_if_doing_nothing_wins():
+    # Cycles of 116.6 h with a squared variation of 0.094: 8760 / 116.6 + (0.094 - 1) / 2 = 74.7 crashes of 10 min.
+    (text,) = reasons.comparisons(daemon(["1 d", "2 d"], minimize="downtime_hours"))
+    assert "downtime from 12.4 h to" in text
+    assert "better" not in text
+    (text,) = reasons.comparisons(daemon(["1 d", "2 d"], minimize="expected_outages"))
+    assert text.endswith("Never recycling is better.")
+
+
+@pytest.mark.parametrize(
+    ("ages", "is_said"),
+    [(["1 d", "2 d"], True), (["2 d", "4 d", None], True), (["1 d", "2 d", "4 d"], False)],
+)
+def test_a_winner_at_the_end_of_its_range_is_said_to_be(ages, is_said):
+    certainty = daemon(ages, minimize="downtime_hours")["search"]["certainty"]
+    assert ("x.recycle.after is at the end of its range" in certainty) == is_said
+
+
+def test_defaults_that_decide_stand_next_to_the_answer_until_they_are_given():
+    leak = {"model": "leak", "start": 1, "growth": "1/h", "limit": 400, "restart_every": "1 week"}
+    study = alone(leak, 1000, rejuvenation={"policy": "interval", "windows": "Sun 03:00-05:00"})
+    said = " ".join(solved(study)["decisive_assumptions"])
+    assert all(field in said for field in ("spread", "restart_downtime", "rejuvenation.duration"))
+    given = solved(study, "x.spread=0.3", "x.restart_downtime=0", "rejuvenation.duration=0")
+    assert given["decisive_assumptions"] == []
+
+
+def test_a_design_that_just_misses_the_confidence_is_a_close_call():
+    # One unit meets it with a chance of 86%, as above.
+    unit = {"model": "weibull", "shape": 2, "scale": {"about": "4000 h", "low": "2500 h", "high": "6400 h"}}
+    tier = parallel(a=unit | {"cost": 1, "count": {"from": 1, "to": 3}})
+    study = alone(tier, 1000, goal={"require": "unreliability <= 0.1"})
+    said = [" ".join(answer.how_sure(solved(study, f"goal.confidence={each}"))) for each in (0.87, 0.95)]
+    assert ["close call" in text for text in said] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("change", "remedy"),
+    [
+        ("x.availability=99.99%", "mean: 5000 h, repair_time: 30 min"),
+        ("goal.require=build_cost <= 1500/month", "over the whole horizon"),
+    ],
+)
+def test_a_natural_mistake_has_a_remedy_that_keeps_its_meaning(change, remedy):
+    with pytest.raises(InputError, match=remedy):
+        solved(alone({"model": "fixed", "reliability": 0.9}, 1000), change)
 
 
 def test_details_add_the_rest_of_a_long_schedule(here, spareplan):

@@ -317,3 +317,9 @@ def test_the_study_to_start_from_runs(options, tmp_path):
 def test_the_study_goes_down_a_pipe(spareplan):
     study = spareplan("fit", EXAMPLES / "synthetic-log.csv", "--study", "--server", "server").stdout
     assert spareplan.json("run", "-", input=study)["search"]["proven_optimal"]
+
+
+def test_a_plain_list_of_times_needs_no_usual_name():
+    days = "\n".join(f"2027-01-{day:02} 00:00" for day in (1, 3, 4, 9, 13))
+    found = fit(f"crash_time\n{days}\n", failed=["all"], until="last")
+    assert (found["failures"], found["fits"]["exponential"]["mean_hours"]) == (4, near(72, 1e-9))
