@@ -1,7 +1,7 @@
 """What each release promised.
 
-A folder named after a release holds what that release wrote, and is never edited: its interfaces, its examples with
-their results from the start 2027-01-04, and a database for each revision. 0.1.0 is commit 6dc8431.
+A folder named after a release holds what that release wrote, and is never edited: its interfaces, its new examples
+with their results from the start 2027-01-04, and a database for each new revision. 0.1.0 is commit 6dc8431.
 """
 
 import copy
