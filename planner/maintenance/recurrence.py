@@ -9,6 +9,10 @@ from zoneinfo import ZoneInfo
 from planner.study.study import Study
 
 DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_IRREGULAR = (
+    "is not restarted at the same local time each day or week; use the interval policy with a restart_every "
+    "of 1 d or 1 week and a window, or export without --recurring"
+)
 
 
 class NoRuleError(ValueError):
@@ -70,6 +74,9 @@ def rule_of(design: Study, restarts: Sequence[datetime]) -> Rule:
         usual[0].second,
         design.timezone,
     )
+    # Scattered restarts would give a rule for nearly every hour, which is slow to list and explains nothing.
+    if 2 * sum(clock[each] for each in rule.times) < len(local):
+        raise NoRuleError(_IRREGULAR)
     begins = design.begins
     ends = begins + timedelta(hours=design.horizon)
     expected = list(rule.between(begins.astimezone(zone).date(), ends.astimezone(zone).date()))
@@ -86,10 +93,7 @@ def rule_of(design: Study, restarts: Sequence[datetime]) -> Rule:
         or len(before) > 1
         or len(after) > 1
     ):
-        raise NoRuleError(
-            "is not restarted at the same local time each day or week; use the interval policy with a restart_every "
-            "of 1 d or 1 week and a window, or export without --recurring"
-        )
+        raise NoRuleError(_IRREGULAR)
     return rule
 
 

@@ -85,6 +85,8 @@ def test_the_timer(job, tmp_path):
     [
         (study(windows=[]), "is not restarted at the same local time"),
         (study("9 d"), "is not restarted at the same local time"),
+        # Scattered over every hour of the day, so no clock change is to blame.
+        (study("41.37 h", windows=[]), "is not restarted at the same local time"),
         (study("200 d"), "only once"),
         (study(freezes="2027-06-01..2027-06-03"), "has no rule that spares the freeze"),
         (study(freezes="2028-06-01"), "would restart it on 2028-06-01"),
