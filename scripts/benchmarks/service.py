@@ -2,7 +2,9 @@
 
 import itertools
 import os
+import re
 import time
+from pathlib import Path
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import datetime
@@ -171,18 +173,24 @@ def _million_rows():
     )
 
 
+def _peak_megabytes(process):
+    # The ru_maxrss of a child starts at its parent's peak, which earlier cases have raised.
+    peak = 0
+    while process.poll() is None:
+        if found := re.search("VmHWM:(.*)kB", Path(f"/proc/{process.pid}/status").read_text()):
+            peak = int(found[1])
+        time.sleep(0.02)
+    assert process.returncode == 0
+    return peak / 1024
+
+
 def _timed_reading(label, lines, *arguments):
     with command() as spareplan:
         with (spareplan.folder / "h.csv").open("w") as file:
             file.writelines(f"{line}\n" for line in lines)
         began = time.perf_counter()
-        _, status, usage = os.wait4(spareplan.start(*arguments, "h.csv", "--json").pid, 0)
-        assert status == 0
-        return (
-            label,
-            f"{shown(time.perf_counter() - began)}, {usage.ru_maxrss / 1024:.0f} MB",
-            "under 10 s and 1 GB",
-        )
+        peak = _peak_megabytes(spareplan.start(*arguments, "h.csv", "--json"))
+        return label, f"{shown(time.perf_counter() - began)}, {peak:.0f} MB", "under 10 s and 1 GB"
 
 
 def large_history():
