@@ -1,13 +1,12 @@
 """The command and the server, as real processes."""
 
 import itertools
-import os
 import re
 import time
-from pathlib import Path
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 from sqlalchemy import text
