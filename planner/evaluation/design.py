@@ -9,7 +9,7 @@ from planner.maintenance.policies import held_schedule, plan_schedule
 from planner.maintenance.schedule import Schedule
 from planner.metrics import SYSTEM, MetricValues, kind_of, tier_of
 from planner.study.goal import WORST
-from planner.study.study import Study
+from planner.study.study import Study, Tier
 
 
 class Evaluation:
@@ -35,6 +35,10 @@ class Evaluation:
                 self.tiers[name] = known
             else:
                 self.tiers[name] = TierOutcome(name, design, self.context, times)
+
+    def changed_tiers(self, other: Study) -> list[Tier]:
+        """Those of another design that it does not share with this one."""
+        return [tier for name, tier in other.tiers.items() if tier is not self.design.tiers[name]]
 
     def metrics(self, names: Iterable[str] | None = None) -> MetricValues:
         """Every metric, or at least those in `names`."""

@@ -21,9 +21,7 @@ class Drawn(NamedTuple):
 def in_draw(planned: Evaluation, draws: Draws, number: int, names: Sequence[str] = ()) -> Drawn:
     design, rules = draws[number], planned.design.goal.require
     unsolved = Drawn(None, [UNKNOWN] * len(rules))
-    if any(
-        any(tier.conflicts()) for name, tier in design.tiers.items() if tier is not planned.design.tiers[name]
-    ):
+    if any(any(tier.conflicts()) for tier in planned.changed_tiers(design)):
         return unsolved
     judged = [rule.judged_as()[0] for rule in rules]
     try:

@@ -13,7 +13,6 @@ from typing_extensions import TypedDict
 from planner import limits
 from planner.errors import counted, listed, quote
 from planner.fields.types import MAX_QUANTITY, MIN_QUANTITY
-from planner.fields.uncertain_values import KEYS
 from planner.fitting.families import FAMILIES
 from planner.fitting.history import History, Load
 from planner.fitting.likelihood import Lives, ParameterEstimate, UnfittableError, fit_weibull
@@ -217,7 +216,7 @@ def _uncertain_fields(fit: dict[str, Any]) -> dict[str, str]:
     for name, ends in fit["intervals"].items():
         least, most = _ALLOWED.get(name, (MIN_QUANTITY, MAX_QUANTITY))
         values = (_field(name, min(max(value, least), most))[1] for value in (fit[name], *ends))
-        fields[_field(name, 0)[0]] = flow(dict(zip(KEYS, values, strict=True)))
+        fields[_field(name, 0)[0]] = flow_interval(*values)
     return fields | ({"correlation": f"{fit['correlation']:.3f}"} if "correlation" in fit else {})
 
 
@@ -230,6 +229,10 @@ def _field(name: str, value: float) -> tuple[str, str]:
 
 def flow(fields: dict[str, str]) -> str:
     return "{" + ", ".join(f"{name}: {value}" for name, value in fields.items()) + "}"
+
+
+def flow_interval(about: str, low: str, high: str) -> str:
+    return flow({"about": about, "low": low, "high": high})
 
 
 def _findings(history: History) -> Findings:

@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from planner.errors import all_of
 from planner.study.study import Study
 
 DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -42,12 +43,8 @@ class Rule(NamedTuple):
                 yield from (datetime.combine(day, each, ZoneInfo(self.zone)) for each in self.times)
 
     def in_words(self) -> str:
-        days = "day" if self.is_daily else _and([DAYS[day] for day in self.days])
-        return f"every {days} at {_and([f'{each:%H:%M}' for each in self.times])} ({self.zone})"
-
-
-def _and(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+        days = "day" if self.is_daily else all_of([DAYS[day] for day in self.days])
+        return f"every {days} at {all_of([f'{each:%H:%M}' for each in self.times])} ({self.zone})"
 
 
 def _is_at_a_clock_change(moment: datetime) -> bool:

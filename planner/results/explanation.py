@@ -43,7 +43,7 @@ class _Explainer:
         self.blocking: set[str] = set()
 
     def _affordable(self, design: Study, draws: int = 1) -> bool:
-        changed = [tier for name, tier in design.tiers.items() if tier is not self.winner.design.tiers[name]]
+        changed = self.winner.changed_tiers(design)
         effort = draws * sum(tier.block.effort() for tier in changed) + self.winner.schedule.effort
         if self.effort + effort > EFFORT_SECONDS:
             self.left_out += 1
@@ -53,11 +53,7 @@ class _Explainer:
 
     def effect(self, design: Study, *, plan_again: bool = False) -> _Outcome | None:
         """What changes against the winner. None if the design makes no sense."""
-        if any(
-            any(tier.conflicts())
-            for name, tier in design.tiers.items()
-            if tier is not self.winner.design.tiers[name]
-        ):
+        if any(any(tier.conflicts()) for tier in self.winner.changed_tiers(design)):
             return None
         try:
             evaluation = Evaluation(scheduled(design) if plan_again else design, beside=self.winner)

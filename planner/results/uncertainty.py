@@ -97,7 +97,7 @@ def uncertainty(
         "quantiles": np.quantile(columns[metric], np.arange(1, 50) / 50, method="hazen").tolist()
         if metric
         else [],
-        "without_confidence": _without_confidence(space, state, metrics),
+        "without_confidence": _without_confidence(space, state, metrics, drawn),
     }
 
 
@@ -117,21 +117,25 @@ def _drivers(draws: Draws, solved: list[int], values: Array) -> list[Driver]:
     return sorted(found, key=lambda driver: -driver["share"])
 
 
-def _without_confidence(space: Space, state: SearchState, metrics: MetricValues) -> WithoutConfidence | None:
+def _without_confidence(
+    space: Space, state: SearchState, metrics: MetricValues, drawn: Sequence[Drawn]
+) -> WithoutConfidence | None:
+    """`metrics` and `drawn` are the winner's, which may be that same design."""
     if not state.best_as_guessed or not space.variables:
         return None
     vector, (objective, maximize) = state.best_as_guessed.vector, objectives_of(space.study.goal)[0]
     evaluation = Evaluation(scheduled_design(space, vector))
-    found, draws = evaluation.metrics([objective, "total_cost"]), Draws(space, evaluation.design)
-    ours, theirs = metrics.get(objective), found.get(objective)
+    found = evaluation.metrics([objective, "total_cost"])
+    if vector != (state.front or state.elite)[0].vector:
+        draws = Draws(space, evaluation.design)
+        drawn = [in_draw(evaluation, draws, number) for number in range(DRAWS)]
+    ours, theirs, price = metrics.get(objective), found.get(objective), None
+    if state.front and ours is not None and theirs is not None:
+        price = theirs - ours if maximize else ours - theirs
     return {
         "variables": space.labels(vector),
         "metrics": {name: found.get(name) for name in (objective, "total_cost")},
-        "chance": _chance([in_draw(evaluation, draws, number) for number in range(DRAWS)]),
-        "price": None
-        if not state.front or ours is None or theirs is None
-        else theirs - ours
-        if maximize
-        else ours - theirs,
+        "chance": _chance(drawn),
+        "price": price,
         "covered": state.covered,
     }

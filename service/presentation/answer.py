@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import groupby
 
+from planner.errors import all_of
 from planner.fields.units import format_time, significant
 from planner.metrics import NEED_RESTORE_TIME, kind_of, tier_of
 from planner.result import Design, Result, WithoutConfidence
@@ -58,10 +59,6 @@ def _choices(result: Result, design: Design) -> dict[str, list[str]]:
     return by_tier
 
 
-def all_of(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
-
-
 def design_table(result: Result) -> TextTable:
     """Empty if the design fits in a sentence."""
     design = result["best"] or result["closest"]
@@ -89,11 +86,10 @@ def what_to_do(result: Result) -> list[str]:
     advice = result.get("advice", [])
     choices = _design_in_words(result, design)
     if not result["best"]:
-        nearest = f" The closest has {choices}. Relax what it misses, or widen a range." if choices else ""
+        if not choices:
+            return ["This design misses its requirements."]
         return [
-            f"No design meets the requirements.{nearest}"
-            if choices
-            else "This design misses its requirements."
+            f"No design meets the requirements. The closest has {choices}. Relax what it misses, or widen a range."
         ]
     found = [*advice, f"Choose {choices}."] if choices else list(advice)
     if result["pareto"][1:]:
@@ -186,13 +182,9 @@ def cost_and_risk(result: Result) -> TextTable:
 
 
 def _chance(share: float, draws: int) -> str:
-    return (
-        f"over {1 - 1 / draws - 0.005:.0%}"
-        if share == 1
-        else f"under {1 / draws + 0.005:.0%}"
-        if not share
-        else formatting.share(share)
-    )
+    if share == 1:
+        return f"over {1 - 1 / draws - 0.005:.0%}"
+    return formatting.share(share) if share else f"under {1 / draws + 0.005:.0%}"
 
 
 def _price_of_confidence(result: Result, without: WithoutConfidence, draws: int) -> str:
@@ -200,13 +192,13 @@ def _price_of_confidence(result: Result, without: WithoutConfidence, draws: int)
     if price is not None and price <= 0:
         return f"The confidence costs nothing{'' if without['covered'] else ', among the designs tried'}."
     other = all_of([in_words(result, *each) for each in without["variables"].items()])
-    instead = f"Without it, {other} would do, with a chance of {_chance(without['chance'], draws)}."
+    instead = f"{other} would do, with a chance of {_chance(without['chance'], draws)}."
     if without["chance"] > result["goal"].get("confidence", 1.0) - CLOSE_CALL:
         instead += " That is a close call, within the error of the draws."
     if price is None:
-        return instead.replace(" it,", " the confidence,", 1)
+        return f"Without the confidence, {instead}"
     amount = ("" if without["covered"] else "at least ") + formatting.amount(name, significant(price, 3))
-    return f"The confidence costs {amount} in {formatting.label(name).lower()}. {instead}"
+    return f"The confidence costs {amount} in {formatting.label(name).lower()}. Without it, {instead}"
 
 
 def how_sure(result: Result) -> list[str]:

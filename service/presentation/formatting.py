@@ -84,5 +84,5 @@ def local_time(stamp: str, zone: str = "UTC") -> str:
 def rough_time(seconds: float) -> str:
     for size, name in ((86_400, "days"), (3600, "hours"), (60, "minutes"), (1, "seconds")):
         if seconds >= 2 * size:
-            return f"{float(f'{round(seconds / size):.2g}'):,.0f} {name}"
+            return f"{significant(round(seconds / size), 2):,.0f} {name}"
     return "a second or two"

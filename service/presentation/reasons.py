@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import count
 
+from planner.errors import all_of
 from planner.metrics import MetricValues, opposite, tier_of
 from planner.result import Effect, Result, Step
 from service.presentation import answer, figures, formatting
@@ -87,7 +88,7 @@ def _against(result: Result, without: MetricValues, metrics: MetricValues, *firs
         f"{label} from {figures.figure(name, without)} to {figures.figure(name, metrics)}"
         for name, label in names.items()
     ]
-    return answer.all_of(changes) + _saving(without["total_cost"], metrics["total_cost"])
+    return all_of(changes) + _saving(without["total_cost"], metrics["total_cost"])
 
 
 def _does_better(result: Result, other: MetricValues, metrics: MetricValues) -> bool:

@@ -14,9 +14,9 @@ from typing_extensions import TypedDict
 from planner import limits
 from planner.errors import InputError, counted, quote
 from planner.fields.sizes import Bytes, format_size, parse_size
-from planner.fields.uncertain_values import KEYS, Z95
+from planner.fields.uncertain_values import Z95
 from planner.fields.units import format_time
-from planner.fitting.fit import flow
+from planner.fitting.fit import flow, flow_interval
 from planner.fitting.history import most_at_once
 from planner.fitting.options import TrendOptions, parsed_options
 from planner.fitting.starter import starter_study
@@ -247,8 +247,8 @@ class _Analysis:
         )
         spreads = (f"{min(self.spread * factor, 20):.3g}" for factor in (1, *ends))
         return {
-            "growth": flow(dict(zip(KEYS, growths, strict=True))),
-            "spread": flow(dict(zip(KEYS, spreads, strict=True))) + "  # ASSUMED" * is_assumed,
+            "growth": flow_interval(*growths),
+            "spread": flow_interval(*spreads) + "  # ASSUMED" * is_assumed,
             "correlation": "0",
         }
 
