@@ -127,11 +127,12 @@ def query():
                     )
                 )
         size = server.get(f"/api/v1/jobs/{ids[4]}/designs?limit=1").json()["total"]
-        for where, sort in (
-            ("expected_outages <= 0.1", "total_cost"),
-            ("app.spares >= 2", "-db.reliability"),
+        for where, sort, offset in (
+            ("expected_outages <= 0.1", "total_cost", 0),
+            ("app.spares >= 2", "-db.reliability", 0),
+            ("app.spares >= 2", "-db.reliability", 1000),
         ):
-            params = {"where": where, "sort": sort}
+            params = {"where": where, "sort": sort, "offset": offset}
             seconds = timed(
                 lambda params=params: server.get(
                     f"/api/v1/jobs/{ids[4]}/designs", params=params
@@ -139,9 +140,9 @@ def query():
                 3,
             )[0]
             yield (
-                f"A page of {size:,} designs among ten times as many, where `{where}` by `{sort}`",
+                f"A page of {size:,} designs among ten times as many, where `{where}` by `{sort}`, from {offset}",
                 shown(seconds),
-                "under 200 ms",
+                "" if offset else "under 200 ms",
             )
 
 
