@@ -59,7 +59,7 @@ from planner.numerics.lifetime import ConstantRate, Lifetime
 from planner.numerics.redundancy import k_out_of_n
 from planner.numerics.repairable.curves import OutageCurves
 from planner.numerics.repairable.structure import k_out_of_n_curves
-from planner.simulation.tuning import REPLICATES
+from planner.rare_events.tuning import REPLICATES
 
 __all__ = [
     "REPLICATES",

@@ -9,7 +9,7 @@ from sqlalchemy import Double, literal
 
 from service.local import LocalServices
 from tests.studies import exponential, weibull
-from workers.replanning import fire_due
+from workers.plans.replanning import fire_due
 from workers.runner import advance
 from workers.settings import Settings
 

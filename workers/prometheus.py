@@ -1,14 +1,21 @@
-"""A client of Prometheus's query API, which keeps its token to the one address."""
+"""The client of Prometheus's query API. It pages long queries, and sends its token to one address only."""
 
 import json
+import math
 import time
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
 import httpx
+import numpy as np
 from pydantic import SecretStr
 
 from planner import InputError, limits
+from planner.fitting.readers.prometheus import Series, parsed_series
+
+#: Prometheus refuses to return more than 11,000 points for a series in one answer.
+PAGE_POINTS = 2_000
 
 
 def _api(address: str) -> httpx.URL:
@@ -64,7 +71,7 @@ class Prometheus(httpx.Client):
                 f"{self.name} cannot be reached ({self._harmless(error)}); check the address"
             ) from None
 
-    def _series(self, route: str, **parameters: Any) -> list[dict[str, Any]]:
+    def _series(self, route: str, **parameters: Any) -> list[Series]:
         status, body = self._get(route, parameters)
         if status in (401, 403):
             raise InputError(
@@ -83,13 +90,13 @@ class Prometheus(httpx.Client):
             if answer["data"]["resultType"] == "scalar":
                 result = [{"metric": {}, "value": result}]
             self.warnings += map(self._harmless, answer.get("warnings", ()))
-            return [
+            return parsed_series(
                 {
-                    "metric": dict(each["metric"]),
-                    "values": [each["value"]] if "value" in each else list(each.get("values", [])),
+                    "metric": each["metric"],
+                    "values": [each["value"]] if "value" in each else each.get("values", []),
                 }
                 for each in result
-            ]
+            )
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, AttributeError):
@@ -97,14 +104,34 @@ class Prometheus(httpx.Client):
                 f"{self.name} answered {status}, and not as Prometheus does; check the address"
             ) from None
 
-    def over_time(self, query: str, start: float, end: float, step: float) -> list[dict[str, Any]]:
-        return self._series("query_range", query=query, start=f"{start:.3f}", end=f"{end:.3f}", step=step)
+    def over_time(
+        self,
+        query: str,
+        start: float,
+        end: float,
+        step: float,
+        track: Callable[[range], Iterable[int]] = iter,
+    ) -> list[Series]:
+        """A range query of any length, in Unix time. `track` wraps the loop over the pages, to show progress."""
+        points, samples = math.floor((end - start) / step) + 1, 0
+        pages: dict[str, list[Series]] = {}
+        for first in track(range(0, points, PAGE_POINTS)):
+            last = min(first + PAGE_POINTS, points) - 1
+            since, until = f"{start + first * step:.3f}", f"{start + last * step:.3f}"
+            for page in self._series("query_range", query=query, start=since, end=until, step=step):
+                pages.setdefault(json.dumps(page.labels, sort_keys=True), []).append(page)
+                samples += len(page.times)
+            if samples > limits.HISTORY_ROWS:
+                raise InputError(
+                    f"The query gives over {limits.HISTORY_ROWS:,} samples; narrow it, or lengthen --step"
+                )
+        return list(map(_joined, pages.values()))
 
     def values_now(self, query: str) -> list[float]:
-        found = self._series("query", query=query)
-        try:
-            return [float(each["values"][-1][1]) for each in found]
-        except (ValueError, LookupError, TypeError):
-            raise OSError(
-                f"{self.name} answered with something other than numbers; check the query"
-            ) from None
+        """The current value of each series that has a finite one."""
+        return [float(series.values[-1]) for series in self._series("query", query=query)]
+
+
+def _joined(pages: list[Series]) -> Series:
+    times, values = [page.times for page in pages], [page.values for page in pages]
+    return Series(pages[0].labels, np.concatenate(times), np.concatenate(values))

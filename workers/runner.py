@@ -11,7 +11,7 @@ from sqlalchemy.exc import InterfaceError, InternalError, OperationalError
 
 from planner.errors import NotFoundError
 from planner.loading.stored import UnreadableStudyError
-from planner.simulation import cache
+from planner.rare_events import cache
 from storage import jobs, steps
 from storage.database import Database
 from storage.simulation_cache import StoredCache

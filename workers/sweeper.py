@@ -6,7 +6,7 @@ from contextlib import contextmanager, nullcontext
 from storage import jobs, steps
 from storage.database import Database
 from workers.broker import Broker
-from workers.replanning import fire_due
+from workers.plans.replanning import fire_due
 from workers.runner import repeating
 from workers.settings import Settings
 

@@ -13,7 +13,7 @@ from planner.evaluation.design import Evaluation
 from planner.metrics import SYSTEM, MetricValues, complement_of, kind_of, tier_of
 from planner.models.block import is_simulated
 from planner.numerics.arrays import Array
-from planner.simulation.tuning import REPLICATES
+from planner.rare_events.tuning import REPLICATES
 from planner.study.study import THRESHOLD_POLICIES, Study
 
 #: A difference of this many standard errors is not put down to noise.

@@ -18,7 +18,7 @@ from planner.fitting.history import History, Load
 from planner.fitting.likelihood import Lives, ParameterEstimate, UnfittableError, fit_weibull
 from planner.fitting.load_hazard import LOAD_EFFECT, fit_load_hazard, without_negative_effects
 from planner.fitting.options import FitOptions, parsed_options
-from planner.fitting.readers.formats import read_table
+from planner.fitting.readers.formats import Readable, read_table
 from planner.fitting.readers.reading import read_history
 from planner.fitting.readers.table import HistoryTable
 from planner.fitting.starter import starter_study
@@ -97,11 +97,11 @@ def fit_history(history: str | os.PathLike[str] | bytes, **options: Any) -> Fit:
     """Fit a failure history, from a file or its bytes. The options are the flags of `spareplan fit`."""
     reading = parsed_options(FitOptions, options)
     if isinstance(history, bytes):
-        return fit_bytes(history, "history", reading).document
-    return fit_bytes(read_file(Path(history), limits.HISTORY_BYTES), os.fspath(history), reading).document
+        return fit_data(history, "history", reading).document
+    return fit_data(read_file(Path(history), limits.HISTORY_BYTES), os.fspath(history), reading).document
 
 
-def fit_bytes(data: bytes, source: str, options: FitOptions) -> FittedHistory:
+def fit_data(data: Readable, source: str, options: FitOptions) -> FittedHistory:
     table = read_table(data, source, options)
     history = read_history(table, options)
     skipped: list[Skipped] = [

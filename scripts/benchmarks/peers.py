@@ -12,9 +12,9 @@ from ruamel.yaml import YAML
 from benchmarks.timing import against, timed
 from planner.fitting.likelihood import Lives, fit_weibull
 from planner.models.block import parse_block
-from planner.simulation.precision import PrecisionTarget
-from planner.simulation.selection import Estimators
-from planner.simulation.splitting.multilevel import Splitting
+from planner.rare_events.precision import PrecisionTarget
+from planner.rare_events.selection import Estimators
+from planner.rare_events.splitting.multilevel import Splitting
 from tests.fyffe import SUBSYSTEMS, fyffe
 from tests.simulations import cluster_life
 from tests.studies import alone, exponential, life, metrics, spares, weibull

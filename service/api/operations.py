@@ -17,7 +17,7 @@ from service.http.access import require_token
 from service.http.dependencies import ThePlans
 from storage import jobs, steps
 from workers.broker import Broker
-from workers.plan_status import seconds
+from workers.plans.status import seconds
 from workers.presence import live_workers
 
 router = APIRouter(tags=["operations"])

@@ -8,7 +8,7 @@ from planner.result import UNFINISHED
 from service.documents import Happening, PlanView
 from storage.jobs import dated
 from storage.plans import Outline
-from workers.plan_status import PlanStatus
+from workers.plans.status import PlanStatus
 
 MAX_SHOWN = 50
 

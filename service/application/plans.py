@@ -18,9 +18,10 @@ from service.documents import PlanList, PlanView
 from service.protocol import Export
 from storage import plans
 from storage.database import ConflictError, Database
-from workers import plan_changes, submission
-from workers.plan_status import BrokenPlanError, PlanStatus, reading_a_plan, status_of
-from workers.replanning import as_built
+from workers import submission
+from workers.plans import changes
+from workers.plans.replanning import as_built
+from workers.plans.status import BrokenPlanError, PlanStatus, reading_a_plan, status_of
 
 
 class PlanService:
@@ -47,7 +48,7 @@ class PlanService:
 
     def _add(self, document: dict[str, Any], cron: str, assume_restarts: bool) -> PlanView:
         return self._changed(
-            plan_changes.add(self.database, self._settings, document, cron, assume_restarts=assume_restarts)
+            changes.add(self.database, self._settings, document, cron, assume_restarts=assume_restarts)
         )
 
     def add(
@@ -87,12 +88,12 @@ class PlanService:
 
     def record(self, reference: str, tier: str, event: str, at: str | None) -> PlanView:
         number = plans.find(self.database, reference)
-        plan_changes.record(self.database, self._settings, number, tier, event, at)
+        changes.record(self.database, self._settings, number, tier, event, at)
         return self._changed(number)
 
     def undo(self, reference: str) -> PlanView:
         number = plans.find(self.database, reference)
-        plan_changes.undo(self.database, self._settings, number)
+        changes.undo(self.database, self._settings, number)
         return self._changed(number)
 
     def edit(
@@ -102,16 +103,16 @@ class PlanService:
             plans.find(self.database, reference),
             None if data is None else from_bytes(data, file_name),
         )
-        plan_changes.edit(self.database, self._settings, number, source, overrides, cron)
+        changes.edit(self.database, self._settings, number, source, overrides, cron)
         return self._changed(number)
 
     def pause(self, reference: str, paused: bool) -> PlanView:
         number = plans.find(self.database, reference)
-        plan_changes.set_paused(self.database, number, paused)
+        changes.set_paused(self.database, number, paused)
         return self._view(number)
 
     def remove(self, reference: str) -> None:
-        plan_changes.remove(self.database, plans.find(self.database, reference))
+        changes.remove(self.database, plans.find(self.database, reference))
 
     def export_context(self, reference: str) -> ExportContext:
         number = plans.find(self.database, reference)

@@ -2,12 +2,15 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from planner import InputError, limits
 from service.cli.common import Json, print_json, read_input
+
+if TYPE_CHECKING:
+    from planner.fitting.readers.formats import Readable
 
 app = typer.Typer()
 
@@ -29,8 +32,8 @@ Query = Annotated[str | None, _flag("PROMQL", "What to ask Prometheus.")]
 Step = Annotated[str | None, _flag("TIME", "The time between the samples that are fetched.")]
 
 
-def _input(file: str | None, flags: dict[str, Any]) -> tuple[bytes, str, dict[str, Any]]:
-    """The bytes to read, their name, and the flags that fetching them has not used up."""
+def _input(file: str | None, flags: dict[str, Any]) -> tuple["Readable", str, dict[str, Any]]:
+    """The data to read, its name, and the flags that fetching it has not used up."""
     if (file is None) == (flags["prometheus"] is None):
         raise InputError("Give either a file, or --prometheus URL --query PROMQL --since 14d.")
     if file is not None:
@@ -95,12 +98,12 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit a model to a failure history, and say whether the system ages."""
-    from planner.fitting.fit import fit_bytes
+    from planner.fitting.fit import fit_data
     from planner.fitting.options import FitOptions
 
     data, source, flags = _input(history, context.params)
     options = FitOptions(**{name: flags[name] for name in FitOptions.model_fields if flags[name]})
-    fitted = fit_bytes(data, source, options)
+    fitted = fit_data(data, source, options)
     if plot:
         from service.presentation.charts.fit import fit_chart
 
@@ -150,11 +153,11 @@ def trend(
 ) -> None:
     """Say whether a gauge such as memory leaks, how fast, and when it reaches its limit."""
     from planner.fitting.options import TrendOptions, parsed_options
-    from planner.fitting.trend.document import trend_of_bytes
+    from planner.fitting.trend.document import trend_of_data
 
     data, source, flags = _input(series, context.params)
     given = {name: flags[name] for name in TrendOptions.model_fields if flags[name]}
-    fitted = trend_of_bytes(data, source, parsed_options(TrendOptions, given))
+    fitted = trend_of_data(data, source, parsed_options(TrendOptions, given))
     if plot:
         from service.presentation.charts.trend import trend_chart
 

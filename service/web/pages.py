@@ -10,9 +10,9 @@ from fastapi.responses import RedirectResponse
 from starlette.datastructures import UploadFile
 
 from planner import InputError
-from planner.fitting.fit import fit_bytes
+from planner.fitting.fit import fit_data
 from planner.fitting.options import FitOptions, Options, TrendOptions, parsed_options
-from planner.fitting.trend.document import trend_of_bytes
+from planner.fitting.trend.document import trend_of_data
 from service.http.access import Role
 from service.web.session import COOKIE, LOGIN_SECONDS, Admitted, Visitor, new_cookie
 
@@ -55,7 +55,7 @@ def fit_form(visitor: Admitted) -> Response:
 async def fit_upload(visitor: Admitted, request: Request) -> Response:
     from service.presentation.charts.fit import fit_chart
 
-    return await _uploaded(visitor, request, "fit.html", FitOptions, fit_bytes, fit_chart)
+    return await _uploaded(visitor, request, "fit.html", FitOptions, fit_data, fit_chart)
 
 
 @router.get("/trend")
@@ -67,7 +67,7 @@ def trend_form(visitor: Admitted) -> Response:
 async def trend_upload(visitor: Admitted, request: Request) -> Response:
     from service.presentation.charts.trend import trend_chart
 
-    return await _uploaded(visitor, request, "trend.html", TrendOptions, trend_of_bytes, trend_chart)
+    return await _uploaded(visitor, request, "trend.html", TrendOptions, trend_of_data, trend_chart)
 
 
 async def _uploaded(

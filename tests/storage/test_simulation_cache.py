@@ -4,7 +4,7 @@ import pytest
 from sqlalchemy import func, select, text
 
 from planner.models import block
-from planner.simulation import estimation
+from planner.rare_events import estimation
 from storage import jobs, simulation_cache, tables
 from storage.simulation_cache import StoredCache
 from tests.storage.test_storage import create, drain

@@ -7,7 +7,7 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from datetime import date, time, timedelta
 from itertools import chain, islice
 from typing import Any
@@ -24,6 +24,8 @@ from planner.text import check_size, decode
 HEADER_WITHIN = 40
 #: A row's line, and its cells.
 Row = tuple[int, Sequence[Any]]
+#: The bytes of a file, or the series that were fetched from Prometheus.
+Readable = bytes | list[prometheus.Series]
 OfSeries = Callable[[list[prometheus.Series]], monitoring.Records]
 _TOO_LONG = f"is over the limit of {limits.HISTORY_ROWS:,} rows or {limits.HISTORY_CELLS:,} cells; split it"
 
@@ -69,9 +71,11 @@ def _text(cell: Any) -> str:
 
 
 def read_table(
-    data: bytes, source: str, options: FitOptions, of_series: OfSeries = prometheus.history_in
+    data: Readable, source: str, options: FitOptions, of_series: OfSeries = prometheus.history_in
 ) -> HistoryTable:
     """`of_series` makes records of a Prometheus range query's series."""
+    if not isinstance(data, bytes):
+        return _from_series(HistoryTable(source, prometheus.FORMAT), data, of_series)
     check_size(data, limits.HISTORY_BYTES, source)
     data = unpacked(data, source)
     if data.startswith(b"PK\x03\x04"):
@@ -204,21 +208,13 @@ def _json(text: str, table: HistoryTable, of_series: OfSeries) -> HistoryTable:
         raise InputError(
             Problem(source=table.source, line=line + getattr(error, "lineno", 1), message=message)
         ) from None
-    try:
+    with _reading_a_tools_output(table):
         series = prometheus.series_in(document)
-        known = of_series(series) if series else monitoring.boots_in(document) or monitoring.pods_in(document)
-    except monitoring.UnusableError as error:
-        raise table.error(str(error)) from None
-    except (LookupError, TypeError, ValueError, AttributeError):
-        raise table.error(
-            "is not a whole Prometheus range query, boot list or pod list; export it again"
-        ) from None
-    if known and not known.records:
-        table.format = known.format
-        return table
+        known = monitoring.boots_in(document) or monitoring.pods_in(document)
+    if series is not None:
+        return _from_series(table, series, of_series)
     if known:
-        table.format, document, table.layout = known.format, known.records, known.layout
-        table.notes, table.warnings = list(known.notes), list(known.warnings)
+        return _from_tool(table, known)
     if isinstance(document, dict):
         lists = [value for value in document.values() if isinstance(value, list)]
         if (
@@ -229,6 +225,36 @@ def _json(text: str, table: HistoryTable, of_series: OfSeries) -> HistoryTable:
             return _fill(table, list(document), enumerate(zip(*lists, strict=True), start=1))
         document = lists[0] if len(lists) == 1 else [document]
     return _from_records(table, list(enumerate(document, start=1)))
+
+
+@contextmanager
+def _reading_a_tools_output(table: HistoryTable) -> Iterator[None]:
+    try:
+        yield
+    except monitoring.UnusableError as error:
+        raise table.error(str(error)) from None
+    except (LookupError, TypeError, ValueError, AttributeError):
+        raise table.error(
+            "is not a whole Prometheus range query, boot list or pod list; export it again"
+        ) from None
+
+
+def _from_series(table: HistoryTable, series: list[prometheus.Series], of_series: OfSeries) -> HistoryTable:
+    if not series:
+        raise table.error(
+            "is an empty answer from Prometheus; check the query's names, and its start and end"
+        )
+    with _reading_a_tools_output(table):
+        known = of_series(series)
+    return _from_tool(table, known)
+
+
+def _from_tool(table: HistoryTable, known: monitoring.Records) -> HistoryTable:
+    table.format = known.format
+    if not known.records:
+        return table
+    table.layout, table.notes, table.warnings = known.layout, list(known.notes), list(known.warnings)
+    return _from_records(table, list(enumerate(known.records, start=1)))
 
 
 def _from_records(table: HistoryTable, records: list[tuple[int, Any]]) -> HistoryTable:

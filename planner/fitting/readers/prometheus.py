@@ -1,6 +1,7 @@
 """The answer to a Prometheus range query: its series, and the lives in a series of start times or uptimes."""
 
 import re
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,16 +49,17 @@ def series_in(document: Any) -> list[Series] | None:
             "is the answer to an instant query, which has one value for each series; ask /api/v1/query_range, with a "
             "start, an end and a step"
         )
+    return parsed_series(document["data"]["result"])
+
+
+def parsed_series(result: Iterable[Any]) -> list[Series]:
+    """The series in the `result` of an answer. Samples that are not finite are dropped, and so are empty series."""
     found = []
-    for series in document["data"]["result"]:
+    for series in result:
         samples = np.array(series["values"], dtype=float).reshape(-1, 2)
         samples = samples[np.isfinite(samples).all(axis=1)]
         if len(samples):
             found.append(Series(dict(series["metric"]), *samples[samples[:, 0].argsort(kind="stable")].T))
-    if not found:
-        raise UnusableError(
-            "is an empty answer from Prometheus; check the query's names, and its start and end"
-        )
     return found
 
 

@@ -19,6 +19,7 @@ from planner.fields.units import format_time
 from planner.fitting.fit import flow, flow_interval
 from planner.fitting.history import most_at_once
 from planner.fitting.options import TrendOptions, parsed_options
+from planner.fitting.readers.formats import Readable
 from planner.fitting.starter import starter_study
 from planner.fitting.trend.gauge import Gauge, read_gauge
 from planner.fitting.trend.growth import MIN_HOURS_FOR_A_CYCLE, MIN_SAMPLES, Growth, growth_of
@@ -74,11 +75,11 @@ def fit_trend(series: str | os.PathLike[str] | bytes, limit: str | float, **opti
     """Say whether a gauge leaks, from a file or its bytes. The options are the flags of `spareplan trend`."""
     reading = parsed_options(TrendOptions, {"limit": limit, **options})
     if isinstance(series, bytes):
-        return trend_of_bytes(series, "series", reading).document
-    return trend_of_bytes(read_file(Path(series), limits.HISTORY_BYTES), os.fspath(series), reading).document
+        return trend_of_data(series, "series", reading).document
+    return trend_of_data(read_file(Path(series), limits.HISTORY_BYTES), os.fspath(series), reading).document
 
 
-def trend_of_bytes(data: bytes, source: str, options: TrendOptions) -> FittedTrend:
+def trend_of_data(data: Readable, source: str, options: TrendOptions) -> FittedTrend:
     try:
         limit = parse_size(options.limit)
     except ValueError as error:

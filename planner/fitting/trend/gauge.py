@@ -12,7 +12,7 @@ from planner.fields.sizes import UNIT_BYTES, Bytes, parse_size, unit_bytes
 from planner.fitting.options import TrendOptions
 from planner.fitting.readers import prometheus
 from planner.fitting.readers.cells import Cells, holds_amounts
-from planner.fitting.readers.formats import read_table
+from planner.fitting.readers.formats import Readable, read_table
 from planner.fitting.readers.monitoring import Records, UnusableError
 from planner.fitting.readers.reading import apply_where
 from planner.fitting.readers.servers import Timeline, sure_servers
@@ -42,7 +42,7 @@ class Gauge:
     table: HistoryTable
 
 
-def read_gauge(data: bytes, source: str, options: TrendOptions) -> Gauge:
+def read_gauge(data: Readable, source: str, options: TrendOptions) -> Gauge:
     found: list[tuple[str, list[Samples]]] = []
 
     def keep(series: list[prometheus.Series]) -> Records:

@@ -1,6 +1,6 @@
 """A load-sharing cluster with proportional hazards, after Hou, Chen, Wang and Shi.
 
-Its lifetime comes from `planner.simulation`. `stages` has the paper's closed form, and `rolling` its restarts.
+Its lifetime comes from `planner.rare_events`. `stages` has the paper's closed form, and `rolling` its restarts.
 """
 
 import math
@@ -21,9 +21,9 @@ from planner.models.cluster.stages import Stages, stages
 from planner.models.interfaces import SelfRestarting
 from planner.models.registry import register_model
 from planner.numerics.lifetime import ConstantRate, Lifetime
-from planner.simulation.estimation import estimate_lifetime
-from planner.simulation.process import MAX_LOAD_TERM, Process
-from planner.simulation.tuning import MIN_CHANCE, PROMISED_ERROR
+from planner.rare_events.estimation import estimate_lifetime
+from planner.rare_events.process import MAX_LOAD_TERM, Process
+from planner.rare_events.tuning import MIN_CHANCE, PROMISED_ERROR
 
 Servers = Annotated[int, whole(1, limits.SERVERS)]
 # A load so close above a whole number is that number, and the excess is rounding.

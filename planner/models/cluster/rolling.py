@@ -9,7 +9,7 @@ import numpy as np
 
 from planner import limits
 from planner.errors import LimitError
-from planner.simulation.process import Process
+from planner.rare_events.process import Process
 
 
 class FailureFreePath(NamedTuple):

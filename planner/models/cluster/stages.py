@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.simulation.process import Process
+from planner.rare_events.process import Process
 
 STAGES_WITH_RESTART = 1000
 CURVE_STAGES = 60

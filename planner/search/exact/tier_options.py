@@ -8,12 +8,12 @@ import numpy as np
 
 from planner.metrics import COMMON, kind_of
 from planner.numerics.arrays import Indices
+from planner.rare_events.tuning import REPLICATES
 from planner.search.exact.options import OptionTable, Row, table_of
 from planner.search.exact.quantities import Quantities, quantities, seconds_for, short_cut_holds
 from planner.search.exact.restart_options import restart_table
 from planner.search.exact.separation import Separation
 from planner.search.state import TierOptions
-from planner.simulation.tuning import REPLICATES
 from planner.study.space import Space, count, simulates
 from planner.study.study import Tier
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from planner.simulation import estimation
+from planner.rare_events import estimation
 from tests.studies import (
     EXAMPLES,
     alone,
