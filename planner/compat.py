@@ -1,4 +1,4 @@
-"""RELEASED NAMES: the members of `Block` and `Lifetime` that 0.1.0 had, forwarded to today's.
+"""RELEASED NAMES: members of `Block`, `Lifetime` and `Study` that earlier releases had.
 
 Programs may call them and override them, so nothing here can be removed. spareplan itself uses none of them.
 The one released import path that has moved, `planner.study.fields`, needs a file of its own.
@@ -41,6 +41,14 @@ class ReleasedLifetime:
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         _under_both_names(cls, _LIFETIME_MEMBERS)
+
+
+class ReleasedStudy:
+    __slots__ = ()
+
+    def restarted_at(self: Any, times: Mapping[str, tuple[float, ...]] | None, doubt: str = "") -> Any:
+        """A copy of the study. In 0.2.0 the copy also noted `times`, but `solve` always chose them again."""
+        return self.model_copy()
 
 
 class Interface(ABC):  # noqa: B024 - some interfaces have no method

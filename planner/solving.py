@@ -10,8 +10,9 @@ from planner.search.exact.tier_options import answer
 from planner.search.point import Point
 from planner.search.rounds import first_state, next_round
 from planner.search.trial import try_design
-from planner.study.space import DesignVector, Space
+from planner.study.space import Space
 from planner.study.study import Study
+from planner.study.variables import DesignVector
 
 
 class _Memory:

@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Connection, Select, func, select
 from typing_extensions import TypedDict
 
 from planner.errors import InputError
-from planner.study.space import DesignVector
+from planner.study.variables import DesignVector
 from storage.database import Database
 from storage.design_fields import SqlTerm, condition, metrics_of, sort_key
 from storage.designs import key_of

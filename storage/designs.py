@@ -9,7 +9,7 @@ from sqlalchemy import Connection, delete, insert, select
 
 from planner.search.point import Point
 from planner.search.trial import Trial
-from planner.study.space import DesignVector
+from planner.study.variables import DesignVector
 from storage.database import Database
 from storage.layout import Layout
 from storage.tables import designs, metrics, tier_tables

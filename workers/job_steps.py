@@ -19,8 +19,9 @@ from planner.search.exact.tier_options import answer
 from planner.search.rounds import first_state, next_round, planned_designs
 from planner.search.state import SearchState, TierOptions
 from planner.search.trial import try_design
-from planner.study.space import DesignVector, Space
+from planner.study.space import Space
 from planner.study.uncertain_inputs import DRAWS, confidence_of
+from planner.study.variables import DesignVector
 from planner.version import __version__
 from storage import design_queries, designs, jobs, steps
 from storage.database import Database

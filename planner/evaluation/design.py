@@ -8,8 +8,9 @@ from planner.evaluation.tier import TierOutcome
 from planner.maintenance.policies import held_schedule, plan_schedule
 from planner.maintenance.schedule import Schedule
 from planner.metrics import SYSTEM, MetricValues, kind_of, tier_of
+from planner.study.design import Design
 from planner.study.goal import WORST
-from planner.study.study import Study, Tier
+from planner.study.study import Tier
 
 
 class Evaluation:
@@ -17,7 +18,7 @@ class Evaluation:
 
     def __init__(
         self,
-        design: Study,
+        design: Design,
         replicate: int | None = None,
         beside: "Evaluation | None" = None,
         held: Schedule | None = None,
@@ -36,7 +37,7 @@ class Evaluation:
             else:
                 self.tiers[name] = TierOutcome(name, design, self.context, times)
 
-    def changed_tiers(self, other: Study) -> list[Tier]:
+    def changed_tiers(self, other: Design) -> list[Tier]:
         """Those of another design that it does not share with this one."""
         return [tier for name, tier in other.tiers.items() if tier is not self.design.tiers[name]]
 

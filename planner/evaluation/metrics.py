@@ -9,11 +9,13 @@ from planner.maintenance.downtime import time_down
 from planner.metrics import NEED_RESTORE_TIME, MetricValues
 from planner.numerics.lifetime import Lifetime
 from planner.numerics.redundancy import SeriesLifetime
+from planner.study.design import Design
 from planner.study.goal import WORST
-from planner.study.study import Study
 
 
-def system_metrics(outcomes: list[TierOutcome], design: Study, kinds: Collection[str] | None) -> MetricValues:
+def system_metrics(
+    outcomes: list[TierOutcome], design: Design, kinds: Collection[str] | None
+) -> MetricValues:
     """The metrics of tiers in series, or of one alone. Slow ones are left out unless `kinds` has them."""
 
     def wanted(*names: str) -> bool:
@@ -85,7 +87,7 @@ def mean_life(lives: tuple[Lifetime, ...]) -> tuple[float | None, float]:
     return (mean, mean) if mean <= 2 * known < WORST else (None, min(known, WORST))
 
 
-def tier_metrics(outcome: TierOutcome, design: Study, kinds: Collection[str] | None) -> MetricValues:
+def tier_metrics(outcome: TierOutcome, design: Design, kinds: Collection[str] | None) -> MetricValues:
     values = system_metrics([outcome], design, kinds)
     block = outcome.tier.block
     if any(kinds is None or metric.name in kinds for metric in block.declared_metrics):

@@ -14,7 +14,8 @@ from planner.metrics import SYSTEM, MetricValues, complement_of, kind_of, tier_o
 from planner.models.block import is_simulated
 from planner.numerics.arrays import Array
 from planner.rare_events.tuning import REPLICATES
-from planner.study.study import THRESHOLD_POLICIES, Study
+from planner.study.design import Design
+from planner.study.study import THRESHOLD_POLICIES
 
 #: A difference of this many standard errors is not put down to noise.
 CLEAR = 3.0
@@ -24,7 +25,7 @@ BOUND_ONLY = "an mttf_hours that is known only by a lower bound could change the
 _EXACT = {"build_cost", "units", "uses", "deploys"}
 
 
-def rests_on_simulation(design: Study, metric: str) -> bool:
+def rests_on_simulation(design: Design, metric: str) -> bool:
     kind, tier = kind_of(metric), tier_of(metric)
     if kind in _EXACT:
         return False
@@ -65,7 +66,7 @@ def highest(samples: Array) -> Array:
     return -lowest(-samples)
 
 
-def resampled(design: Study) -> list[Evaluation]:
+def resampled(design: Design) -> list[Evaluation]:
     """The design on each resample, if it has a simulated tier."""
     simulated = any(is_simulated(tier.block) for tier in design.tiers.values())
     return [Evaluation(design, replicate) for replicate in range(REPLICATES if simulated else 0)]

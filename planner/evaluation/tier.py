@@ -22,7 +22,7 @@ from planner.models.interfaces import (
 from planner.numerics.arrays import Array
 from planner.numerics.renewal import is_past_precision
 from planner.numerics.repairable.curves import OutageCurves, Totals
-from planner.study.study import Study
+from planner.study.design import Design
 
 
 class Rolling(NamedTuple):
@@ -43,7 +43,7 @@ class Rolling(NamedTuple):
 class TierOutcome:
     """What one tier comes to over the horizon, given the stretches between its restarts and deploys."""
 
-    def __init__(self, name: str, design: Study, context: Context, restart_times: Array) -> None:
+    def __init__(self, name: str, design: Design, context: Context, restart_times: Array) -> None:
         tier = design.tiers[name]
         self.restart_times, self.deploys = restart_times, deploy_hours(design, tier)
         resets = np.sort(np.append(restart_times, self.deploys)) if self.deploys else restart_times
@@ -51,7 +51,7 @@ class TierOutcome:
         stretches = cuts[1:] - cuts[:-1]
         self.tier, self.design, self.context = tier, design, context
         self.cuts, self.stretches = cuts, stretches
-        self._is_transient = tier.is_transient or name in design._transient_tiers
+        self._is_transient = tier.is_transient or name in design.transient_tiers
         self.life = tier.block.lifetime(context)
         self.footprint = tier.block.footprint(design.horizon)
         #: The age that the tier has reached at the end of each stretch.
@@ -59,7 +59,7 @@ class TierOutcome:
         #: Its metrics, by which were asked for and at what prices. Neighbouring designs share this outcome.
         self.known_metrics: dict[object, MetricValues] = {}
 
-    def is_as_in(self, design: Study, restart_times: Array) -> bool:
+    def is_as_in(self, design: Design, restart_times: Array) -> bool:
         """Whether it would come to the same in another design that has this tier."""
         same_times = self.restart_times.tobytes() == restart_times.tobytes()
         return (

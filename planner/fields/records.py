@@ -96,6 +96,17 @@ class FrozenRecord(BaseModel):
         return record
 
     @classmethod
+    def _written_fields(cls) -> list[str]:
+        """The fields that a user may write. Only spareplan sets the excluded ones."""
+        return [name for name, field in cls.model_fields.items() if not field.exclude]
+
+    @classmethod
+    def _refuse_excluded(cls, data: Mapping[str, Any]) -> None:
+        excluded = cls.model_fields.keys() - cls._written_fields()
+        if given := [key for key in data if canonical(key) in excluded]:
+            raise rejection(((key,), cls.unknown_key(key)) for key in given)
+
+    @classmethod
     def _null_options(cls, given: dict[str, Any]) -> list[Mistake]:
         """A null among a field's options leaves the field out, which not every record can do without."""
         return [
@@ -111,8 +122,7 @@ class FrozenRecord(BaseModel):
 
     @classmethod
     def unknown_key(cls, key: str) -> str:
-        known = [name for name, field in cls.model_fields.items() if not field.exclude]
-        return f"is not a known key; {suggest(key, known)}"
+        return f"is not a known key; {suggest(key, cls._written_fields())}"
 
     @classmethod
     def omissions(cls, given: set[str]) -> Iterator[Mistake]:

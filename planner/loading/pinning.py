@@ -7,7 +7,9 @@ from typing import Any
 from planner.fields.open_values import Choice
 from planner.fields.units import Percent
 from planner.loading.overrides import key_in
-from planner.study.space import DesignVector, Space, unit_of
+from planner.study.space import Space
+from planner.study.tree import unit_of
+from planner.study.variables import DesignVector
 
 
 def written(value: float) -> float | str:

@@ -58,8 +58,7 @@ def validate(source: Source, overrides: Iterable[str] = ()) -> Study:
     ]
     if mistakes or source.problems:
         raise _report(source, mistakes)
-    study._reading_warnings = tuple(source.warnings)
-    return study
+    return study.model_copy(update={"reading_warnings": tuple(source.warnings)})
 
 
 def _default_name(file_name: str) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from planner.fields.windows import Freeze, Window
 from planner.numerics.arrays import Array
-from planner.study.study import Study
+from planner.study.design import Design
 
 #: Seconds since the epoch.
 Span = tuple[float, float]
@@ -123,7 +123,7 @@ class Calendar:
 ALWAYS = Calendar(Rules(datetime.fromtimestamp(0, UTC), UTC, math.inf, 0.0, (), ()), [(0.0, math.inf)])
 
 
-def calendar_of(design: Study) -> Calendar:
+def calendar_of(design: Design) -> Calendar:
     settings = design.rejuvenation
     if not settings.windows and not settings.freezes:
         return ALWAYS

@@ -11,7 +11,7 @@ from planner.maintenance.deploys import deploy_hours
 from planner.numerics.arrays import Array, cumulative_hazard_of
 from planner.numerics.lifetime import Lifetime
 from planner.numerics.roots import crossing
-from planner.study.study import Study
+from planner.study.design import Design
 
 
 class Ages(NamedTuple):
@@ -32,7 +32,7 @@ class Ages(NamedTuple):
 class Curve:
     """Works in cumulative hazard, -log R, which adds over tiers and only rises between restarts."""
 
-    def __init__(self, design: Study, lives: dict[str, Lifetime]) -> None:
+    def __init__(self, design: Design, lives: dict[str, Lifetime]) -> None:
         self.names = list(lives)
         self.tiers = [design.tiers[name] for name in lives]
         self.lives = list(lives.values())

@@ -8,7 +8,8 @@ from zoneinfo import ZoneInfo
 from planner import limits
 from planner.errors import LimitError
 from planner.fields.windows import Deploy, Freeze
-from planner.study.study import Study, Tier
+from planner.study.design import Design
+from planner.study.study import Tier
 
 Deploys = tuple[Deploy, ...]
 Freezes = tuple[Freeze, ...]
@@ -27,7 +28,7 @@ def _days(since: float, until: float, zone: str) -> list[date]:
     return [first + timedelta(days=offset) for offset in range((last - first).days + 1)]
 
 
-def deploy_hours(design: Study, tier: Tier) -> tuple[float, ...]:
+def deploy_hours(design: Design, tier: Tier) -> tuple[float, ...]:
     """From the start of the plan, up to but not at the horizon."""
     if not tier.deploys:
         return ()

@@ -15,13 +15,14 @@ from planner.maintenance.deploys import deploy_hours
 from planner.maintenance.preflight import threshold_too_soon
 from planner.maintenance.schedule import TOO_MANY, Delay, Schedule
 from planner.models.block import Context
-from planner.study.study import Study, Tier
+from planner.study.design import Design
+from planner.study.study import Tier
 
 #: Given the ages, when the threshold is reached and the cutoff of a start: the tiers to restart.
 Chooser = Callable[[Ages, float, float], list[int]]
 
 
-def plan_schedule(design: Study, context: Context) -> Schedule:
+def plan_schedule(design: Design, context: Context) -> Schedule:
     lives = {name: tier.block.lifetime(context) for name, tier in design.tiers.items() if tier.rejuvenated}
     curve, policy = Curve(design, lives), design.rejuvenation.policy
     if not lives or policy == "none":
@@ -37,7 +38,7 @@ def plan_schedule(design: Study, context: Context) -> Schedule:
     return schedule
 
 
-def held_schedule(design: Study, context: Context, planned: Schedule) -> Schedule:
+def held_schedule(design: Design, context: Context, planned: Schedule) -> Schedule:
     """The same restarts, for tiers that turn out otherwise than they were planned for."""
     lives = {name: design.tiers[name].block.lifetime(context) for name in planned.curve.names}
     return Schedule(Curve(design, lives), planned.occasions, restarts=planned.restarts)
@@ -161,12 +162,10 @@ def interval(curve: Curve, calendar: Calendar) -> Schedule:
     return _filled(schedule, restarts)
 
 
-def _as_chosen(curve: Curve, calendar: Calendar, design: Study) -> Schedule:
+def _as_chosen(curve: Curve, calendar: Calendar, design: Design) -> Schedule:
     """The `optimal` policy's times, which a search has chosen for the goal."""
-    chosen = design._restart_times
-    if chosen is None:
-        raise RuntimeError("the restart times of the optimal policy have not been chosen")
-    schedule = Schedule(curve, doubt=design._schedule_doubt)
+    chosen = design.restart_times
+    schedule = Schedule(curve, doubt=design.schedule_doubt)
     for index, (name, tier) in enumerate(zip(curve.names, curve.tiers, strict=True)):
         for last, due, made in _overdue(design, tier, chosen.get(name, ())):
             _note_delay(schedule, calendar, index, last, due, made)
@@ -175,7 +174,7 @@ def _as_chosen(curve: Curve, calendar: Calendar, design: Study) -> Schedule:
     )
 
 
-def _overdue(design: Study, tier: Tier, times: Iterable[float]) -> Iterator[tuple[float, float, float]]:
+def _overdue(design: Design, tier: Tier, times: Iterable[float]) -> Iterator[tuple[float, float, float]]:
     """For each stretch that is longer than `restart_every`: its start, when it should have ended, and its end."""
     if tier.restart_every:
         resets = np.sort([-tier.age, *times, *deploy_hours(design, tier), design.horizon])
@@ -184,7 +183,7 @@ def _overdue(design: Study, tier: Tier, times: Iterable[float]) -> Iterator[tupl
             yield float(resets[late]), float(due[late]), float(resets[late + 1])
 
 
-def is_late(design: Study, tier: Tier, times: Iterable[float]) -> bool:
+def is_late(design: Design, tier: Tier, times: Iterable[float]) -> bool:
     """Whether a search must refuse these restart times of the `optimal` policy."""
     calendar, period = calendar_of(design), tier.restart_every or math.inf
     return any(

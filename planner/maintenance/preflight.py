@@ -15,9 +15,11 @@ from planner.models.block import descendants
 from planner.models.interfaces import own_restarts
 from planner.numerics.arrays import cumulative_hazard_of
 from planner.numerics.lifetime import Lifetime
+from planner.study.design import Design
 from planner.study.schedule_goal import Demands, has_short_windows, restart_price
-from planner.study.space import DesignVector, Space, policies_of
-from planner.study.study import THRESHOLD_POLICIES, Study, Tier
+from planner.study.space import Space, policies_of
+from planner.study.study import THRESHOLD_POLICIES, Tier
+from planner.study.variables import DesignVector
 
 # Slower tiers are left out of the estimate, which can only lower it.
 FAST_SECONDS = 0.15
@@ -46,7 +48,7 @@ def unbounded_restarts(space: Space) -> Iterator[Mistake]:
     yield from islice(filter(None, map(endless_restarts, designs)), 1)
 
 
-def endless_restarts(design: Study) -> Mistake | None:
+def endless_restarts(design: Design) -> Mistake | None:
     """Under `optimal`: a tier for which every further restart would be better."""
     if not design.is_optimal or has_short_windows(design):
         return None
@@ -65,7 +67,7 @@ def endless_restarts(design: Study) -> Mistake | None:
     return None
 
 
-def _ages(design: Study, tier: Tier) -> bool:
+def _ages(design: Design, tier: Tier) -> bool:
     """Whether its mean failure rate ever rises. A slow tier is taken to."""
     if tier.block.effort() >= FAST_SECONDS:
         return True
@@ -88,7 +90,7 @@ def _representative_designs(space: Space) -> list[DesignVector]:
     return corners if all(map(space.makes_sense, corners)) else []
 
 
-def _excess(design: Study) -> Mistake | None:
+def _excess(design: Design) -> Mistake | None:
     for name, tier in design.tiers.items():
         try:
             for _, block in descendants(tier.block, name):
@@ -115,7 +117,7 @@ def _excess(design: Study) -> Mistake | None:
     return (("rejuvenation", "threshold"), reason) if reason else None
 
 
-def threshold_too_soon(design: Study, lives: Iterable[Lifetime]) -> str | None:
+def threshold_too_soon(design: Design, lives: Iterable[Lifetime]) -> str | None:
     """What is wrong with the threshold, if even these of the tiers reach it too soon after a restart."""
     settings = design.rejuvenation
     if settings.policy not in THRESHOLD_POLICIES or not settings.threshold:
@@ -134,7 +136,7 @@ def threshold_too_soon(design: Study, lives: Iterable[Lifetime]) -> str | None:
     )
 
 
-def _open_hours(design: Study) -> float:
+def _open_hours(design: Design) -> float:
     """The hours in which restarts are sure to be allowed, whenever the plan begins."""
     settings = design.rejuvenation
     frozen = sum(24 * (last - first).days + 25 for first, last in settings.freezes)

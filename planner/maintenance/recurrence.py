@@ -7,7 +7,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from planner.errors import all_of
-from planner.study.study import Study
+from planner.study.design import Design
 
 DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _IRREGULAR = (
@@ -51,7 +51,7 @@ def _is_at_a_clock_change(moment: datetime) -> bool:
     return moment.replace(fold=0).utcoffset() != moment.replace(fold=1).utcoffset()
 
 
-def rule_of(design: Study, restarts: Sequence[datetime]) -> Rule:
+def rule_of(design: Design, restarts: Sequence[datetime]) -> Rule:
     """The rule that gives these restarts from the first to the last, and at most one more before and after."""
     zone = ZoneInfo(design.timezone)
     local = [moment.astimezone(zone) for moment in restarts]
@@ -94,7 +94,7 @@ def rule_of(design: Study, restarts: Sequence[datetime]) -> Rule:
     return rule
 
 
-def _check_the_calendar(design: Study, rule: Rule, first: datetime, moments: list[datetime]) -> None:
+def _check_the_calendar(design: Design, rule: Rule, first: datetime, moments: list[datetime]) -> None:
     """A rule goes on past the horizon, so any freeze after its first restart counts."""
     for since, until in design.rejuvenation.freezes:
         if frozen := next(rule.between(max(since, first.date()), until), None):

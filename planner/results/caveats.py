@@ -18,7 +18,8 @@ from planner.models.repair_checks import first_outages_only
 from planner.numerics.renewal import renewal_error
 from planner.results import repairs
 from planner.search.state import SearchState
-from planner.study.space import Space, alternatives, members, policies_of, records
+from planner.study.space import Space, policies_of
+from planner.study.tree import alternatives, members, records
 
 RESTART_RENEWS_ALL = (
     "A restart renews the whole tier, hosts included, as redeploying on new virtual machines does."
@@ -192,7 +193,9 @@ def _about_schedule(evaluation: Evaluation) -> Iterator[str]:
             yield "The rejuvenation policy is none, so its threshold and windows have no effect."
     elif settings.policy == "none" and (settings.threshold or settings.windows or settings.freezes):
         yield "The rejuvenation policy is none, so its threshold, windows and freezes have no effect."
-    if settings.policy == "optimal" and (settings.threshold or evaluation.design._has_dropped_its_threshold):
+    if settings.policy == "optimal" and (
+        settings.threshold or evaluation.design.study.ignores_open_threshold
+    ):
         yield "The optimal policy does not plan by the threshold; to hold one, require a min_reliability."
     if settings.policy != "none" and not schedule.curve.names:
         yield "No tier can be restarted; set rejuvenate: true on those that can."

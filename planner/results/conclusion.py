@@ -26,7 +26,8 @@ from planner.search.rounds import planned_designs
 from planner.search.scheduling import evaluation_of, scheduled_design
 from planner.search.state import SearchState
 from planner.search.trial import judge, try_design
-from planner.study.space import DesignVector, Space
+from planner.study.space import Space
+from planner.study.variables import DesignVector
 from planner.version import __version__
 
 

@@ -1,6 +1,7 @@
 """Why this design, and not the next one. Worked out once, for the winner."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from planner.errors import LimitError
@@ -13,9 +14,11 @@ from planner.results.inputs import estimated_inputs
 from planner.results.repairs import never_recycled
 from planner.search.scheduling import scheduled
 from planner.search.trial import FIRST_DRAWS, confident, judge, judge_as_guessed
-from planner.study.space import DesignVector, Space, Variable
-from planner.study.study import THRESHOLD_POLICIES, Rejuvenation, Study
+from planner.study.design import Design
+from planner.study.space import Space
+from planner.study.study import THRESHOLD_POLICIES, Rejuvenation
 from planner.study.uncertain_inputs import confidence_of
+from planner.study.variables import DesignVector, Variable
 
 #: By how much an input is taken to be off, and a real variable moved, as a share of its range.
 INPUT_ERROR, REAL_STEP = 0.2, 0.05
@@ -42,7 +45,7 @@ class _Explainer:
         self.left_out, self.effort = 0, 0.0
         self.blocking: set[str] = set()
 
-    def _affordable(self, design: Study, draws: int = 1) -> bool:
+    def _affordable(self, design: Design, draws: int = 1) -> bool:
         changed = self.winner.changed_tiers(design)
         effort = draws * sum(tier.block.effort() for tier in changed) + self.winner.schedule.effort
         if self.effort + effort > EFFORT_SECONDS:
@@ -51,7 +54,7 @@ class _Explainer:
         self.effort += effort
         return True
 
-    def effect(self, design: Study, *, plan_again: bool = False) -> _Outcome | None:
+    def effect(self, design: Design, *, plan_again: bool = False) -> _Outcome | None:
         """What changes against the winner. None if the design makes no sense."""
         if any(any(tier.conflicts()) for tier in self.winner.changed_tiers(design)):
             return None
@@ -159,8 +162,8 @@ def _with_optimal_policy(space: Space, winner: Evaluation) -> MetricValues | Non
     tiers = FrozenMap(
         {name: tier.model_copy(update={"restart_every": None}) for name, tier in winner.design.tiers.items()}
     )
-    design = winner.design.model_copy(update={"rejuvenation": optimal, "tiers": tiers})
-    design._rarest = winner.context.rarest
+    design = winner.design.with_changes(rejuvenation=optimal, tiers=tiers)
+    design = replace(design, smallest_probability=winner.context.rarest)
     if endless_restarts(design):
         return None
     try:
@@ -183,14 +186,14 @@ def explain(space: Space, vector: DesignVector, winner: Evaluation, metrics: Met
             else None
         )
 
-    def otherwise(design: Study | None, *more: str) -> MetricValues | None:
+    def otherwise(design: Design | None, *more: str) -> MetricValues | None:
         names = ["total_cost", "expected_outages", "reliability", "unreliability", "downtime_hours", *more]
         found = design and Evaluation(scheduled(design)).metrics(names)
         return {name: found[name] for name in names} if found else None
 
     # Freezes stay, as they stop deploys.
     no_policy = Rejuvenation().model_copy(update={"freezes": winner.design.rejuvenation.freezes})
-    unrestarted = winner.design.model_copy(update={"rejuvenation": no_policy})
+    unrestarted = winner.design.with_changes(rejuvenation=no_policy)
     try:
         unrecycled = otherwise(never_recycled(winner), "crashes")
     except LimitError:  # the threshold would need too many restarts

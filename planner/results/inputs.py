@@ -10,8 +10,8 @@ from pydantic import TypeAdapter, ValidationError
 from planner.fields.mistakes import KeyPath
 from planner.fields.records import FrozenRecord
 from planner.models.redundancy.parts import Part
-from planner.study.space import members, name_of, step_into, unit_of, with_value
-from planner.study.study import Study
+from planner.study.design import Design
+from planner.study.tree import members, name_of, step_into, unit_of, with_value
 
 
 @dataclass(frozen=True)
@@ -43,14 +43,16 @@ class Input:
         risen = self.value * (1 + abs(share))
         return self.value < 1 < risen and not self._allows(risen)
 
-    def moved(self, design: Study, share: float) -> Study | None:
+    def moved(self, design: Design, share: float) -> Design | None:
         """The design with this input higher by `share`, or None if its field allows no such value."""
         distance = 1 - self.value if self.moves_by_complement(share) else None
         value = self.value * (1 + share) if distance is None else 1 - distance * (1 - share)
-        return with_value(design, self.keys, type(self.value)(value)) if self._allows(value) else None
+        if not self._allows(value):
+            return None
+        return design.with_study(with_value(design.study, self.keys, type(self.value)(value)))
 
 
-def estimated_inputs(design: Study) -> Iterator[Input]:
+def estimated_inputs(design: Design) -> Iterator[Input]:
     """Every real number of the parts in use, but 0, prices, and others that their record lists as known."""
     return _inputs(design.tiers, ("tiers",), ("tiers",))
 

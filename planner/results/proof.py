@@ -11,8 +11,9 @@ from planner.search.scheduling import scheduled_design
 from planner.search.state import CONTENDERS, SearchState
 from planner.search.trial import Margins
 from planner.study.goal import WORST
-from planner.study.space import DesignVector, Space, Variable, simulates
+from planner.study.space import Space, simulates
 from planner.study.uncertain_inputs import DRAWS, confidence_of, paths_of
+from planner.study.variables import DesignVector, Variable
 
 
 def certainty(space: Space, state: SearchState, incumbent: Evaluation) -> tuple[bool, str]:

@@ -12,8 +12,10 @@ from planner.metrics import FROM_LIFETIME, MetricValues, kind_of, tier_of
 from planner.models.block import Assumption, Block, descendants, running_blocks
 from planner.models.interfaces import is_solved_by_curves
 from planner.numerics.repairable.curves import OUTAGES
-from planner.study.space import Space, members, policies_of, replaced
-from planner.study.study import THRESHOLD_POLICIES, Study, Tier
+from planner.study.design import Design
+from planner.study.space import Space, policies_of
+from planner.study.study import THRESHOLD_POLICIES, Tier
+from planner.study.tree import members, replaced
 
 PROMISED_ERROR = 0.01
 #: A unit lasts to an age with this cumulative hazard once in a thousand lives.
@@ -34,7 +36,7 @@ ESTIMATES = (
 )
 
 
-def advice(design: Study, chosen: Collection[str]) -> list[str]:
+def advice(design: Design, chosen: Collection[str]) -> list[str]:
     """A sentence for each block that has something to set, unless only others were left open."""
     found = [
         (path, words)
@@ -66,7 +68,7 @@ def assumed(tier: Tier) -> Iterator[Assumption]:
         yield Assumption(ESTIMATES)
 
 
-def estimated_metrics(design: Study, metrics: MetricValues) -> list[str]:
+def estimated_metrics(design: Design, metrics: MetricValues) -> list[str]:
     """Those that rest on an estimate of the time to the first outage."""
     tiers = {name for name, tier in design.tiers.items() if tier.rests_on_an_estimate}
     on_curve = any(design.tiers[name].rejuvenated for name in tiers)
@@ -143,11 +145,11 @@ def outage_rate(outcome: TierOutcome) -> dict[str, Any]:
     }
 
 
-def never_recycled(evaluation: Evaluation) -> Study | None:
+def never_recycled(evaluation: Evaluation) -> Design | None:
     """The same design with no recycling; None if it has none."""
     design = evaluation.design
     tiers = _without_recycling(design.tiers)
-    return None if tiers is design.tiers else design.model_copy(update={"tiers": tiers})
+    return None if tiers is design.tiers else design.with_changes(tiers=tiers)
 
 
 def _without_recycling(node: Any) -> Any:

@@ -11,7 +11,8 @@ from planner.numerics.arrays import LOG_RANGE, safe_log
 from planner.numerics.lifetime import Lifetime, Tabulated
 from planner.numerics.piecewise import Piecewise
 from planner.search.scheduling import evaluation_of
-from planner.study.space import DesignVector, Element, Space
+from planner.study.space import Space
+from planner.study.variables import DesignVector, Element
 
 POINTS = 400
 

@@ -12,7 +12,8 @@ from planner.result import Driver, Spread, Uncertainty, WithoutConfidence
 from planner.search.scheduling import scheduled_design
 from planner.search.state import SearchState
 from planner.study.goal import objectives_of
-from planner.study.space import Space, name_of
+from planner.study.space import Space
+from planner.study.tree import name_of
 from planner.study.uncertain_inputs import DRAWS, Draws, confidence_of, paths_of
 
 HEADLINE = (

@@ -5,8 +5,9 @@ from statistics import mean
 from planner.search.exact.strategy import lists_designs
 from planner.search.exact.tier_options import tier_seconds
 from planner.search.rounds import first_state, planned_designs
-from planner.study.space import Space, count, policies_of
+from planner.study.space import Space, policies_of
 from planner.study.uncertain_inputs import DRAWS, Draws, confidence_of, paths_of
+from planner.study.variables import count
 
 #: For each tier of each design: its metrics, and its schedule under the slower policies.
 TIER_SECONDS = 0.001

@@ -1,7 +1,8 @@
 """Every design in turn."""
 
 from planner.search.state import Archive, SearchState
-from planner.study.space import DesignVector, Space
+from planner.study.space import Space
+from planner.study.variables import DesignVector
 
 ROUND = 4000
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from planner.study.space import DesignVector
+from planner.study.variables import DesignVector
 
 #: The violation of a design that could not be evaluated: worse than any that could.
 FAILED = 1e12

@@ -8,7 +8,8 @@ from planner.search.heuristic import strategy as heuristic
 from planner.search.point import FAILED
 from planner.search.state import Archive, SearchState
 from planner.search.strategies import choose_strategy
-from planner.study.space import DesignVector, Space
+from planner.study.space import Space
+from planner.study.variables import DesignVector
 
 _STRATEGIES: dict[str, Callable[[Space, SearchState, Archive], list[DesignVector] | None]] = {
     "exhaustive": exhaustive.propose,
@@ -18,7 +19,7 @@ _STRATEGIES: dict[str, Callable[[Space, SearchState, Archive], list[DesignVector
 
 
 def first_state(space: Space) -> SearchState:
-    return SearchState(strategy=choose_strategy(space), notes=list(space.study._reading_warnings))
+    return SearchState(strategy=choose_strategy(space), notes=list(space.study.reading_warnings))
 
 
 def planned_designs(space: Space, state: SearchState) -> int:

@@ -15,10 +15,11 @@ from planner.search.exact.options import Options, OptionTable
 from planner.search.exact.restart_options import OPTIMAL, entries_of, restart_table
 from planner.search.exact.separation import SHARED_DOWNTIME, Separation, shares_downtime
 from planner.search.state import TierOptions
+from planner.study.design import Design
 from planner.study.goal import LEAST_COST, Goal, objectives_of
 from planner.study.schedule_goal import schedule_goal
-from planner.study.space import DesignVector, Space, simulates
-from planner.study.study import Study
+from planner.study.space import Space, simulates
+from planner.study.variables import DesignVector
 
 
 @lru_cache(maxsize=1)
@@ -27,18 +28,18 @@ def evaluation_of(space: Space, vector: DesignVector) -> Evaluation:
     return Evaluation(scheduled_design(space, vector))
 
 
-def scheduled_design(space: Space, vector: DesignVector) -> Study:
+def scheduled_design(space: Space, vector: DesignVector) -> Design:
     design, schedules = space.design(vector), vector[len(space.variables) :]
     if not schedules:
         return scheduled(design)
     return _with_schedules(design, [int(each or 0) for each in schedules], "")
 
 
-def scheduled(design: Study) -> Study:
+def scheduled(design: Design) -> Design:
     """The design with its restart times, if its policy needs them chosen."""
     if not design.is_optimal:
         return design
-    design = design.restarted_at(None)
+    design = design.restarted_at({})
     tiers, separation = _tables(design)
     feasible = [tier.feasible() for tier in tiers]
     if len(choices := best(feasible, separation).choices):
@@ -46,8 +47,8 @@ def scheduled(design: Study) -> Study:
     elif (own := design.rejuvenation.goal) and own.require:
         # A schedule's own goal rules no design out. The nearest schedule would be the one with the most restarts.
         settings = design.rejuvenation.model_copy(update={"goal": LEAST_COST})
-        fallback = scheduled(design.model_copy(update={"rejuvenation": settings}))
-        return design.restarted_at(fallback._restart_times, fallback._schedule_doubt)
+        fallback = scheduled(design.with_changes(rejuvenation=settings))
+        return design.restarted_at(fallback.restart_times, fallback.schedule_doubt)
     else:
         options = [tier.evaluated() for tier in tiers]
         if not all(len(tier.numbers) for tier in options):
@@ -55,15 +56,15 @@ def scheduled(design: Study) -> Study:
                 f"A tier needs more restarts than the limit of {limits.OPTIMAL_RESTARTS:,}; lengthen restart_every."
             )
         choice = nearest(options, separation)[0]
-    doubt = NOISE if simulates(design) else doubt_of_schedules(tiers, separation)
-    if not doubt and shares_downtime(Space(design)):
+    doubt = NOISE if simulates(design.study) else doubt_of_schedules(tiers, separation)
+    if not doubt and shares_downtime(Space(design.study)):
         doubt = SHARED_DOWNTIME
     return _with_schedules(
         design, [int(tier.schedules[row]) for tier, row in zip(options, choice, strict=True)], doubt
     )
 
 
-def _for_one_schedule(design: Study) -> Goal:
+def _for_one_schedule(design: Design) -> Goal:
     """The first objective and the requirements, without the system's mean time to an outage: no schedule changes it."""
     goal = schedule_goal(design)
     first = next(
@@ -75,8 +76,8 @@ def _for_one_schedule(design: Study) -> Goal:
     )
 
 
-def _tables(design: Study) -> tuple[list[Options], Separation]:
-    separation = Separation.of(design.model_copy(update={"goal": _for_one_schedule(design)}))
+def _tables(design: Design) -> tuple[list[Options], Separation]:
+    separation = Separation.of(design.with_changes(goal=_for_one_schedule(design)).study)
     tables: dict[str, list[OptionTable]] = {name: [] for name in design.tiers}
     requests, tiers = [TierOptions(name, 0, 1) for name in design.tiers], {}
     while requests:
@@ -92,7 +93,7 @@ def _tables(design: Study) -> tuple[list[Options], Separation]:
     return list(tiers.values()), separation
 
 
-def _with_schedules(design: Study, schedules: Sequence[int], doubt: str) -> Study:
+def _with_schedules(design: Design, schedules: Sequence[int], doubt: str) -> Design:
     times = {
         name: tuple(candidates_of(design.of_one_tier(name, tier)).times(schedule).tolist())
         for (name, tier), schedule in zip(design.tiers.items(), schedules, strict=True)
@@ -101,18 +102,19 @@ def _with_schedules(design: Study, schedules: Sequence[int], doubt: str) -> Stud
     return _as_regular_as_is_optimal(design.restarted_at(times, doubt))
 
 
-def _as_regular_as_is_optimal(design: Study) -> Study:
-    """Restarts at one time of day can be exported as a rule, and that is worth half of what optimal allows."""
+def _as_regular_as_is_optimal(design: Design) -> Design:
+    """Move each tier's restarts to one time of day, so that they can be exported as a rule.
+
+    The move is made only if it costs at most half of the tolerance within which a schedule counts as optimal.
+    """
     goal, optimum = schedule_goal(design), None
     if len(goal.objectives) > 1:
         return design
     names = ["total_cost", *goal.metrics]
-    for name, times in (design._restart_times or {}).items():
+    for name, times in design.restart_times.items():
         for regular in regular_times(design, times):
             optimum = optimum or Evaluation(design).metrics(names)
-            other = design.restarted_at(
-                {**(design._restart_times or {}), name: regular}, design._schedule_doubt
-            )
+            other = design.restarted_at({**design.restart_times, name: regular}, design.schedule_doubt)
             evaluation = Evaluation(other)
             found = evaluation.metrics(names)
             scores = [

@@ -10,7 +10,8 @@ from pydantic import BaseModel, ConfigDict
 from planner.numerics.pareto import undominated
 from planner.search.point import FAILED, Point
 from planner.study.goal import WORST
-from planner.study.space import DesignVector, Space, Variable
+from planner.study.space import Space
+from planner.study.variables import DesignVector, Variable
 from planner.version import __version__
 
 ELITE = 60

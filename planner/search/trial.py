@@ -16,9 +16,10 @@ from planner.numerics.arrays import Array
 from planner.search.point import FAILED, LATE, Point
 from planner.search.scheduling import scheduled_design
 from planner.study.goal import UNKNOWN, WORST, Requirement, objectives_of
-from planner.study.space import DesignVector, Space, policies_of, simulates
+from planner.study.space import Space, policies_of, simulates
 from planner.study.study import THRESHOLD_POLICIES
 from planner.study.uncertain_inputs import DRAWS, Draws, confidence_of
+from planner.study.variables import DesignVector
 
 #: What a search asks of a design besides its requirements, in the words of a miss.
 ON_TIME = "every restart has an allowed start before it is due"

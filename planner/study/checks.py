@@ -15,8 +15,9 @@ from planner.models.interfaces import SelfRepairing, knows_its_downtime
 from planner.models.repair_checks import repair_mistakes
 from planner.study.goal import Goal
 from planner.study.metric_names import metric_names, tier_options
-from planner.study.space import Space, alternatives, policies_of
+from planner.study.space import Space, policies_of
 from planner.study.study import THRESHOLD_POLICIES, Study
+from planner.study.tree import alternatives
 from planner.study.uncertain_inputs import uncertainty_mistakes
 
 

@@ -12,8 +12,8 @@ from pydantic import Field
 
 from planner.errors import quote
 from planner.fields import units
-from planner.fields.mistakes import Mistake, rejection
-from planner.fields.records import FrozenRecord, canonical
+from planner.fields.mistakes import Mistake
+from planner.fields.records import FrozenRecord
 from planner.fields.types import Label, OneOrMany, parse_label, parsed_by, quantity
 from planner.metrics import MetricValues, complement_of
 from planner.models.registry import declared, find_metric
@@ -142,8 +142,7 @@ class Goal(FrozenRecord):
 
     @classmethod
     def arrange(cls, data: Mapping[str, Any]) -> Mapping[str, Any]:
-        if internal := [key for key in data if canonical(key) == "maximize_first"]:
-            raise rejection(((key,), cls.unknown_key(key)) for key in internal)
+        cls._refuse_excluded(data)
         spelled = {re.sub("(?i)imise$", "imize", key): value for key, value in data.items()}
         first = next((key.lower() for key in spelled if key.lower() in ("minimize", "maximize")), None)
         return {**(spelled if len(spelled) == len(data) else data), "maximize_first": first == "maximize"}

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from planner.metrics import COMMON, SYSTEM
 from planner.models.block import Block, Priced
-from planner.study.space import alternatives, records
 from planner.study.study import Study, Tier
+from planner.study.tree import alternatives, records
 
 
 def tier_options(tier: Tier) -> Iterator[tuple[Tier, Block]]:

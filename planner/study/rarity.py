@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 
 from planner.metrics import COMPLEMENTS, kind_of
+from planner.study.design import Design
 from planner.study.goal import objectives_of
 from planner.study.schedule_goal import schedule_goal
-from planner.study.study import Study
 
 #: The range of the chance of an outage in one stretch.
 LEAST, MOST = 1e-9, 1e-4
@@ -23,13 +23,13 @@ _WITHOUT_RISK = {
 }
 
 
-def rarest_felt(design: Study) -> float:
+def smallest_relevant_probability(design: Design) -> float:
     """A power of ten, so that like designs share their simulations."""
     chance = min(_outages_at_stake(design), default=math.inf) * FELT / STRETCHES
     return float(10.0 ** math.floor(math.log10(min(max(chance, LEAST), MOST)) + 1e-9))
 
 
-def _outages_at_stake(design: Study) -> Iterator[float]:
+def _outages_at_stake(design: Design) -> Iterator[float]:
     """For each part of the goal, the number of outages that is as large as it is."""
     goal, tiers = schedule_goal(design), design.tiers.values()
     restore = max(tier.restore_time or 0.0 for tier in tiers) or 1.0

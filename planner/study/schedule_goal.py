@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from planner.fields.windows import MINUTES_A_DAY, longest_opening
 from planner.metrics import COMPLEMENTS, NEED_RESTORE_TIME, SYSTEM, kind_of, tier_of
+from planner.study.design import Design
 from planner.study.goal import LEAST_COST, Goal, objectives_of
-from planner.study.study import Study, Tier
+from planner.study.study import Tier
 
 #: No schedule changes these.
 _FIXED = {"build_cost", "units", "uses", "mttf_hours", "deploys"}
@@ -13,7 +14,7 @@ _COUNTS = {"restarts", "rejuvenations"}
 _MORE_IS_BETTER = {*COMPLEMENTS, "min_reliability"}
 
 
-def schedule_goal(design: Study) -> Goal:
+def schedule_goal(design: Design) -> Goal:
     goal = design.rejuvenation.goal or design.goal
     return goal if goal.metrics else LEAST_COST
 
@@ -29,7 +30,7 @@ class Demands(NamedTuple):
     reversed: frozenset[str]
 
     @classmethod
-    def of(cls, design: Study, name: str, tier: Tier) -> "Demands":
+    def of(cls, design: Design, name: str, tier: Tier) -> "Demands":
         def kind(metric: str) -> str | None:
             return (
                 kind_of(metric) if tier_of(metric) in (None, name) and kind_of(metric) not in _FIXED else None
@@ -68,10 +69,10 @@ class Demands(NamedTuple):
         return any(map(self.bounds, range(len(self.objectives))))
 
 
-def restart_price(design: Study, tier: Tier) -> float:
+def restart_price(design: Design, tier: Tier) -> float:
     return tier.restart_cost + tier.restart_downtime * design.downtime_cost
 
 
-def has_short_windows(design: Study) -> bool:
+def has_short_windows(design: Design) -> bool:
     windows = design.rejuvenation.windows
     return bool(windows) and longest_opening(windows) < MINUTES_A_DAY

@@ -6,9 +6,10 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr, WrapValidator, model_validator
+from pydantic import AfterValidator, Field, WrapValidator, model_validator
 
 from planner import limits
+from planner.compat import ReleasedStudy
 from planner.errors import quote, suggest
 from planner.fields import units
 from planner.fields.mistakes import Mistake
@@ -133,7 +134,7 @@ class Tier(Holder):
 
     @property
     def is_transient(self) -> bool:
-        """Whether its settings rule out going by the long run of a block that repairs itself."""
+        """Whether restarts, deploys or an age keep the tier from its long-run unavailability."""
         return bool(self.rejuvenated or self.age or self.deploys)
 
     def conflicts(self) -> Iterator[Mistake]:
@@ -146,7 +147,7 @@ class Tier(Holder):
 
     @property
     def rests_on_an_estimate(self) -> bool:
-        """Whether its time to the first outage does."""
+        """Whether the time to its first outage is only an estimate."""
         return any(block.lifetime_is_estimated for _, block in descendants(self.block))
 
 
@@ -197,8 +198,8 @@ Horizon = Annotated[
 ]
 
 
-class Study(FrozenRecord):
-    """A system and a goal. With nothing left open it is also a design."""
+class Study(FrozenRecord, ReleasedStudy):
+    """A system and a goal, as the user wrote them. It never changes; a `Design` is one choice of its open values."""
 
     closed_fields = frozenset({"version", "name", "start", "timezone", "tiers", "goal", "search"})
 
@@ -223,27 +224,21 @@ class Study(FrozenRecord):
     goal: Goal = Field(default_factory=Goal)
     search: Search = Field(default_factory=Search)
 
+    # spareplan sets these two while it reads the study. A user cannot write them.
     #: What the reader of the file had to guess.
-    _reading_warnings: tuple[str, ...] = PrivateAttr(())
-    #: The tiers whose unavailability is the mean over the horizon in every design, as it must be in some.
-    _transient_tiers: frozenset[str] = PrivateAttr(frozenset())
-    #: Under `optimal`: the least chance of an outage that the goal can feel, once that is worked out.
-    _rarest: float | None = PrivateAttr(None)
-    #: Under `optimal`: each tier's restart times, once they are chosen.
-    _restart_times: Mapping[str, tuple[float, ...]] | None = PrivateAttr(None)
-    #: Why those may not be the best.
-    _schedule_doubt: str = PrivateAttr("")
-    _has_dropped_its_threshold: bool = PrivateAttr(False)
+    reading_warnings: tuple[str, ...] = Field((), exclude=True)
+    #: A threshold was left open under the `optimal` policy, which does not use one.
+    ignores_open_threshold: bool = Field(False, exclude=True)
 
     @model_validator(mode="after")
     def _as_optimal_reads_it(self) -> Self:
-        """That policy has a goal by default, and no use for a search over the threshold."""
+        """The `optimal` policy minimises the total cost by default, and does not search over a threshold."""
         settings = self.rejuvenation
         if self.is_optimal and settings.goal is None and not self.goal.metrics:
             self.__dict__["goal"] = LEAST_COST
         if self.is_optimal and isinstance(settings.threshold, Range | Choice):
             self.__dict__["rejuvenation"] = settings.model_copy(update={"threshold": None})
-            self._has_dropped_its_threshold = True
+            self.__dict__["ignores_open_threshold"] = True
         return self
 
     @property
@@ -254,18 +249,14 @@ class Study(FrozenRecord):
     def of_one_tier(self, name: str, tier: Tier) -> "Study":
         return self.model_copy(update={"tiers": FrozenMap({name: tier})})
 
-    def restarted_at(self, times: Mapping[str, tuple[float, ...]] | None, doubt: str = "") -> "Study":
-        design = self.model_copy()
-        design._restart_times, design._schedule_doubt = times, doubt
-        return design
-
     @classmethod
     def arrange(cls, data: Mapping[str, Any]) -> Mapping[str, Any]:
+        cls._refuse_excluded(data)
         return {key: value for key, value in data.items() if key != "$schema"}
 
     @classmethod
     def unknown_key(cls, key: str) -> str:
-        return f"is not a key of a study; {suggest(key, cls.model_fields)}"
+        return f"is not a key of a study; {suggest(key, cls._written_fields())}"
 
     @property
     def begins(self) -> datetime:
@@ -275,13 +266,11 @@ class Study(FrozenRecord):
 
     def context(self, replicate: int | None = None) -> Context:
         context = Context(self.horizon, self.search.seed, replicate)
-        if self._rarest and self.is_optimal:
-            return replace(context, rarest=self._rarest)
         return replace(context, rarest=1e-5) if self._restarts_only_worn_tiers else context
 
     @property
     def _restarts_only_worn_tiers(self) -> bool:
-        """Then no result rests on the far tail of a young tier, which is the slowest part to simulate."""
+        """If so, no result depends on very early outages, which are the slowest part to simulate."""
         if any(isinstance(tier, Tier) and tier.deploys for tier in self.tiers.values()):
             return False
         match self.rejuvenation:

@@ -10,8 +10,9 @@ from planner.fields.open_values import Choice
 from planner.fields.uncertain_values import Interval, interval_of
 from planner.models.block import Block
 from planner.numerics.arrays import Array
-from planner.study.space import Space, alternatives, members, policies_of, records, step_into, with_value
-from planner.study.study import Study
+from planner.study.design import Design
+from planner.study.space import Space, policies_of
+from planner.study.tree import alternatives, members, records, step_into, with_value
 
 DRAWS, MIN_DRAWS = 256, 16
 #: By the models' own estimates and not by the clock, so that a study always gets the same ranges.
@@ -75,8 +76,8 @@ def _deviates(space: Space) -> dict[KeyPath, Array]:
 
 
 class Draws:
-    def __init__(self, space: Space, design: Study) -> None:
-        self.design, self.inputs = design, list(uncertain_inputs(design))
+    def __init__(self, space: Space, design: Design) -> None:
+        self.design, self.inputs = design, list(uncertain_inputs(design.study))
         #: For each input, how many standard deviations it is off in each draw.
         self.deviates = [_deviates(space)[each.path] for each in self.inputs]
         first_of: dict[int, int] = {}
@@ -89,11 +90,11 @@ class Draws:
                 own = math.sqrt(1 - correlation**2) * self.deviates[index]
                 self.deviates[index] = correlation * self.deviates[first] + own
 
-    def __getitem__(self, number: int) -> Study:
-        design = self.design
+    def __getitem__(self, number: int) -> Design:
+        study = self.design.study
         for each, deviates in zip(self.inputs, self.deviates, strict=True):
-            design = with_value(design, each.keys, each.interval.at(float(deviates[number])))
-        return design
+            study = with_value(study, each.keys, each.interval.at(float(deviates[number])))
+        return self.design.with_study(study)
 
     @property
     def effort(self) -> float:

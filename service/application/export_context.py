@@ -9,6 +9,7 @@ from planner.errors import InputError
 from planner.loading.stored import reopen
 from planner.result import Restart, Result
 from planner.results.snapshot import DesignSnapshot
+from planner.study.design import Design
 from planner.study.space import Space
 from planner.study.study import Study
 from service.protocol import Export
@@ -56,7 +57,7 @@ class ExportContext:
         return self.stored_snapshot
 
     @cached_property
-    def design(self) -> Study:
+    def design(self) -> Design:
         return Space(self.study).design(tuple(self.snapshot.vector))
 
     @property

@@ -1,8 +1,8 @@
 """Why a stored design is infeasible. Only that it is gets stored, so the reason is read from its metrics."""
 
 from planner.search.trial import HAS_VALUE, ON_TIME, confident
-from planner.study.space import alternatives
 from planner.study.study import Study
+from planner.study.tree import alternatives
 from storage.design_queries import StoredDesign
 
 

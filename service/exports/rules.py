@@ -6,8 +6,8 @@ from datetime import datetime
 from planner.errors import InputError, quote
 from planner.loading.stored import UnreadableStudyError, settings_of
 from planner.maintenance.recurrence import NoRuleError, Rule, rule_of
+from planner.study.design import Design
 from planner.study.space import Space
-from planner.study.study import Study
 from service.application.export_context import ExportContext
 
 #: With fewer restarts of a tier, a rule is no help.
@@ -37,7 +37,7 @@ def rules_of(context: ExportContext, tiers: Iterable[str]) -> dict[str, Rule]:
     return rules
 
 
-def _calendar_settings(context: ExportContext) -> Study:
+def _calendar_settings(context: ExportContext) -> Design:
     """A calendar can be exported without the study's models, unless its horizon or freezes were left open."""
     try:
         return context.design
@@ -45,7 +45,7 @@ def _calendar_settings(context: ExportContext) -> Study:
         settings = settings_of(context.stored.document)
         if any(variable.path[0] != "tiers" for variable in Space(settings).variables):
             raise
-        return settings
+        return Design(settings)
 
 
 def rules_would_help(context: ExportContext, tiers: Iterable[str]) -> bool:

@@ -12,7 +12,7 @@ from planner.loading.stored import UnreadableStudyError
 from planner.models.block import Block
 from planner.models.interfaces import Redundant
 from planner.result import Result
-from planner.study.space import members, unit_of
+from planner.study.tree import members, unit_of
 from service.application.export_context import ExportContext
 from service.presentation import formatting
 from service.presentation.charts import designs, schedule, uncertainty

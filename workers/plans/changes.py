@@ -12,8 +12,8 @@ from planner.fields.open_values import Choice, Range
 from planner.loading.overrides import assign, key_in
 from planner.loading.source import Source, from_mapping
 from planner.loading.stored import reopen
-from planner.study.space import alternatives
 from planner.study.study import Study
+from planner.study.tree import alternatives
 from storage import plans
 from storage.database import ConflictError, Database
 from storage.jobs import dated

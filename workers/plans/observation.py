@@ -3,8 +3,8 @@
 import time
 
 from planner.errors import InputError
-from planner.study.space import alternatives
 from planner.study.study import Study
+from planner.study.tree import alternatives
 from workers.prometheus import Prometheus
 from workers.settings import Settings
 

@@ -15,8 +15,8 @@ from planner.loading.stored import settings_of
 from planner.maintenance.cron import next_fire
 from planner.maintenance.deploys import last_deploy
 from planner.result import UNFINISHED, Restart
-from planner.study.space import alternatives
 from planner.study.study import Study
+from planner.study.tree import alternatives
 from storage import plans
 from storage.database import ConflictError, Database
 from storage.plans import RESETS, Event, Plan, Run

@@ -19,7 +19,8 @@ from planner.maintenance.optimal.segment import Segment
 from planner.maintenance.optimal.shortest_path import ShortestPaths
 from planner.models.block import is_simulated
 from planner.numerics.arrays import Array, Indices
-from planner.study.study import Study, Tier
+from planner.study.design import Design
+from planner.study.study import Tier
 
 #: The most restarts of each level.
 LEVELS = (16, 64, 256, 1024, limits.OPTIMAL_RESTARTS)
@@ -73,7 +74,7 @@ class _Level:
 
 
 class BestTimes:
-    def __init__(self, design: Study, tier: Tier, criterion: Criterion, one_in_a_window: bool) -> None:
+    def __init__(self, design: Design, tier: Tier, criterion: Criterion, one_in_a_window: bool) -> None:
         self.horizon, calendar = design.horizon, calendar_of(design)
         self.tolerance = NOISE if is_simulated(tier.block) else TOLERANCE
         spans = calendar.spans[:, [1, 1]] if one_in_a_window else calendar.spans

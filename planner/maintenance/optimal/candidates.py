@@ -12,8 +12,8 @@ from planner.metrics import NEED_RESTORE_TIME, SYSTEM
 from planner.models.interfaces import knows_its_downtime
 from planner.numerics.arrays import Array, Mask
 from planner.numerics.repairable.curves import Totals
+from planner.study.design import Design
 from planner.study.schedule_goal import Demands, has_short_windows, restart_price
-from planner.study.study import Study
 
 HAZARD, OLDEST_AGE = "hazard", "oldest age"
 #: What times are chosen by: one of those two, or the weights of a sum.
@@ -34,7 +34,7 @@ ROUGHNESS = 1.02
 class Candidates:
     """For a design of one tier. A schedule's number tells its restarts, and which measure its times are best by."""
 
-    def __init__(self, design: Study) -> None:
+    def __init__(self, design: Design) -> None:
         ((name, self.tier),) = design.tiers.items()
         self.design, self.demands = design, Demands.of(design, name, self.tier)
         self.price = restart_price(design, self.tier)
@@ -133,5 +133,5 @@ class Candidates:
 
 
 @lru_cache(maxsize=128)
-def candidates_of(design: Study) -> Candidates:
+def candidates_of(design: Design) -> Candidates:
     return Candidates(design)

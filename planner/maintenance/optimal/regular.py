@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from planner.maintenance.calendar import ROUNDING_HOURS, calendar_of
+from planner.study.design import Design
 from planner.study.schedule_goal import has_short_windows
-from planner.study.study import Study
 
 
-def regular_times(design: Study, times: tuple[float, ...]) -> Iterator[tuple[float, ...]]:
+def regular_times(design: Design, times: tuple[float, ...]) -> Iterator[tuple[float, ...]]:
     """All at their windows' last starts, and then all at the first. It stops at what they are already."""
     if len(times) < 2 or not has_short_windows(design):
         return

@@ -15,7 +15,8 @@ from planner.models.interfaces import (
     own_restarts,
 )
 from planner.numerics.arrays import Array, Indices, Mask
-from planner.study.space import Space, count
+from planner.study.space import Space
+from planner.study.variables import count
 
 #: What follows from a block's footprint and its cumulative hazard at the horizon.
 _COUNTABLE = {"build_cost", "units", "uses", "cumulative_hazard", "reliability", "unreliability"}
@@ -40,14 +41,14 @@ class Quantities(NamedTuple):
 def quantities(
     space: Space, name: str, numbers: Indices, needs: set[str], replicate: int | None
 ) -> Quantities:
-    return _by_counts(space, name, numbers, needs, space.study.context(replicate)) or _one_by_one(
+    return _by_counts(space, name, numbers, needs, space.context(replicate)) or _one_by_one(
         space, name, numbers, needs, replicate
     )
 
 
 def short_cut_holds(space: Space, name: str, numbers: Indices, needs: set[str]) -> bool:
     """Whether a tier's short cut, if it has one, gives for these options what their plain evaluation does."""
-    counted = _by_counts(space, name, numbers, needs, space.study.context())
+    counted = _by_counts(space, name, numbers, needs, space.context())
     if counted is None:
         return True
     plain = _one_by_one(space, name, numbers, needs, None)
@@ -61,7 +62,7 @@ def seconds_for(space: Space, name: str, needs: set[str]) -> float:
     first = np.zeros(1, dtype=int)
     if space.study.is_optimal:
         return size * (effort + _SCHEDULING_SECONDS)
-    if effort < _FAST_BLOCK_SECONDS and _by_counts(space, name, first, needs, space.study.context()):
+    if effort < _FAST_BLOCK_SECONDS and _by_counts(space, name, first, needs, space.context()):
         return size * _COUNTED_SECONDS
     return size * (effort + (_PLAIN_SECONDS if set(map(kind_of, needs)) <= _COUNTABLE else _SLOW_SECONDS))
 
@@ -145,7 +146,7 @@ def _one_by_one(
             continue
         sensible[row] = True
         try:
-            evaluation = Evaluation(space.study.of_one_tier(name, tier), replicate)
+            evaluation = Evaluation(space.design_of_tier(name, tier), replicate)
             bounds, late[row] = bounds_of(evaluation.tiers[name], needs), evaluation.schedule.late
         except Exception:  # as with a whole design, one that cannot be evaluated must not end the search
             failed[row] = True

@@ -20,7 +20,7 @@ from planner.numerics.repairable.curves import Totals
 from planner.search.exact.options import Doubt, OptionTable, Row, table_of
 from planner.search.exact.quantities import Quantities, bounds_of
 from planner.search.exact.separation import Separation
-from planner.study.study import Study
+from planner.study.design import Design
 
 #: Within this share of the best, a schedule is optimal.
 OPTIMAL = 1e-3
@@ -70,7 +70,9 @@ class _MoreRestarts(TierOutcome):
         return self._share_of_restores()
 
 
-def restart_table(name: str, designs: Mapping[int, Study], level: int, separation: Separation) -> OptionTable:
+def restart_table(
+    name: str, designs: Mapping[int, Design], level: int, separation: Separation
+) -> OptionTable:
     """`designs` has, by the option's number, a design of that tier alone."""
     needs, rows, entries = frozenset(separation.needs(name)), [], []
     for number, design in designs.items():
@@ -93,7 +95,7 @@ def restart_table(name: str, designs: Mapping[int, Study], level: int, separatio
 
 
 @lru_cache(maxsize=256)
-def entries_of(design: Study, needs: frozenset[str], level: int) -> list[_Entry]:
+def entries_of(design: Design, needs: frozenset[str], level: int) -> list[_Entry]:
     ((name, tier),) = design.tiers.items()
     if not tier.rejuvenated:
         return [_evaluated(design, np.zeros(0), set(needs), Row(0))]
@@ -115,7 +117,7 @@ def entries_of(design: Study, needs: frozenset[str], level: int) -> list[_Entry]
     return entries
 
 
-def _evaluated(design: Study, times: Array, needs: set[str], row: Row) -> _Entry:
+def _evaluated(design: Design, times: Array, needs: set[str], row: Row) -> _Entry:
     ((name, tier),) = design.tiers.items()
     context, late = design.context(), False
     if tier.restart_every and tier.rejuvenated:

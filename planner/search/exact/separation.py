@@ -12,9 +12,11 @@ from planner.metrics import COMPLEMENTS, NEED_RESTORE_TIME, kind_of, tier_of
 from planner.models.interfaces import restarts_itself
 from planner.numerics.arrays import Array, Mask
 from planner.study.goal import ROUNDING, WORST, Requirement, objectives_of
-from planner.study.space import Space, alternatives, count
+from planner.study.space import Space
 from planner.study.study import THRESHOLD_POLICIES, Study, Tier
+from planner.study.tree import alternatives
 from planner.study.uncertain_inputs import confidence_of
+from planner.study.variables import count
 
 #: Metric -> the quantity that adds over tiers, and whether the metric rises with it.
 _SUMS = {

@@ -21,7 +21,8 @@ from planner.search.exact.tier_options import (
 )
 from planner.search.state import Archive, SearchState, TierOptions
 from planner.study.goal import ROUNDING
-from planner.study.space import DesignVector, Element, Space, count, decode, simulates
+from planner.study.space import Space, simulates
+from planner.study.variables import DesignVector, Element, count, decode
 
 #: Less work than this is not worth sending to the workers, and each piece of more takes about this long.
 PIECE_SECONDS = 0.5

@@ -14,8 +14,9 @@ from planner.search.exact.quantities import Quantities, quantities, seconds_for,
 from planner.search.exact.restart_options import restart_table
 from planner.search.exact.separation import Separation
 from planner.search.state import TierOptions
-from planner.study.space import Space, count, simulates
+from planner.study.space import Space, simulates
 from planner.study.study import Tier
+from planner.study.variables import count
 
 #: A tier's options are evaluated only as the search needs them if each takes so long, and all do, and they are few.
 SLOW_OPTION_SECONDS, SLOW_TIER_SECONDS, MAX_DEFERRED = 0.1, 1.0, 2000
@@ -60,7 +61,7 @@ def answer(space: Space, request: TierOptions) -> OptionTable:
     separation = Separation.of(space.study)
     if space.study.is_optimal:
         options = _sensible(space, name, range(first, stop))
-        designs = {number: space.study.of_one_tier(name, tier) for number, tier in options.items()}
+        designs = {number: space.design_of_tier(name, tier) for number, tier in options.items()}
         table = restart_table(name, designs, level, separation)
     else:
         table = tabulate(space, separation, name, range(first, stop), _resamples(space, name))

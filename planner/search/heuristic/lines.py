@@ -12,7 +12,8 @@ from itertools import pairwise
 from planner.search.point import Point
 from planner.search.state import Line
 from planner.study.goal import WORST
-from planner.study.space import DesignVector, Space
+from planner.study.space import Space
+from planner.study.variables import DesignVector
 
 SCAN = 16
 MIN_GAP = 1e-9

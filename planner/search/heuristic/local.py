@@ -7,7 +7,8 @@ from itertools import permutations
 from planner.search.heuristic import lines
 from planner.search.point import Point
 from planner.search.state import Line, SearchState, coarse_part, is_fine
-from planner.study.space import DesignVector, Space
+from planner.study.space import Space
+from planner.study.variables import DesignVector
 
 CENTRES = 4
 FRONT_CENTRES = 12

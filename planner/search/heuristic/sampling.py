@@ -12,7 +12,8 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from planner.search.point import Point
 from planner.search.state import Archive, SearchState, is_fine
 from planner.study.goal import objectives_of
-from planner.study.space import DesignVector, Space, Variable
+from planner.study.space import Space
+from planner.study.variables import DesignVector, Variable
 
 POPULATION = 50
 ROUND = {"nsga2": POPULATION, "tpe": 20, "random": 200}

@@ -7,8 +7,9 @@ from planner.search.exact.separation import Separation
 from planner.search.exact.strategy import design_of
 from planner.search.exact.tier_options import tabulate, tier_seconds
 from planner.study.goal import Goal
-from planner.study.space import DesignVector, Space, count
+from planner.study.space import Space
 from planner.study.study import Rejuvenation
+from planner.study.variables import DesignVector, count
 
 #: A tier whose options would take longer than this lends only a few of them.
 TIER_SECONDS = 1.0
@@ -25,7 +26,7 @@ def seeds(space: Space) -> list[DesignVector]:
         return []
     goal = Goal.model_validate({"minimize": ["build_cost", "unreliability"]})
     changes = {"tiers": space.study.tiers, "rejuvenation": Rejuvenation(), "goal": goal}
-    uncoupled = Space(space.design(space.at(0.5)).model_copy(update=changes))
+    uncoupled = Space(space.design(space.at(0.5)).study.model_copy(update=changes))
     separation, tiers = Separation.of(uncoupled.study), []
     for name, seconds in tier_seconds(uncoupled).items():
         stride = max(1, int(min(seconds / TIER_SECONDS, sizes[name] / MIN_OPTIONS)))

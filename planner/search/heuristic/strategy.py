@@ -4,7 +4,8 @@ from planner.search import exhaustive
 from planner.search.heuristic import local
 from planner.search.heuristic.seeding import seeds
 from planner.search.state import Archive, SearchState
-from planner.study.space import DesignVector, Space
+from planner.study.space import Space
+from planner.study.variables import DesignVector
 
 RECENT = 120
 # Each phase of sampling takes this share of what is left of the budget.

@@ -185,7 +185,7 @@ def test_the_range_from_a_fit_holds_the_truth_nine_times_in_ten(monkeypatch):
         lives, ends = 1000 * random.weibull(2, 60), random.uniform(0, 2500, 60)
         rows = "".join(f"{min(life, end)},{int(life < end)}\n" for life, end in zip(lives, ends, strict=True))
         space = Space(load_study(alone(unit_of(fit_history(f"hours,failed\n{rows}".encode())), 400)))
-        planned, draws = Evaluation(space.study), Draws(space, space.study)
+        planned, draws = Evaluation(space.design(())), Draws(space, space.design(()))
         found = spread_of(
             np.array([in_draw(planned, draws, number).metrics["unreliability"] for number in range(128)])
         )

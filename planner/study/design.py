@@ -1,0 +1,83 @@
+"""A design: one choice of a study's open values, with its restart times. Evaluation is a function of a design."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any
+
+from planner.fields.records import FrozenMap
+from planner.models.block import Context
+from planner.study.goal import Goal
+from planner.study.study import Rejuvenation, Study, Tier
+
+
+@dataclass(frozen=True)
+class Design:
+    #: The study with every open value filled in.
+    study: Study
+    #: These tiers report the mean unavailability over the horizon, and not the long-run one. Some of their other
+    #: options have no long run, and a search must compare all options by the same definition.
+    transient_tiers: frozenset[str] = frozenset()
+    #: Under the `optimal` policy: the smallest outage probability that a simulation must resolve.
+    smallest_probability: float | None = None
+    #: Under the `optimal` policy: each tier's restarts, in hours from the start. A tier that is absent has none.
+    restart_times: Mapping[str, tuple[float, ...]] = field(default_factory=FrozenMap)
+    #: Why better restart times may exist. It is empty if these are proven best.
+    schedule_doubt: str = ""
+
+    @property
+    def tiers(self) -> Mapping[str, Tier]:
+        return self.study.tiers
+
+    @property
+    def horizon(self) -> float:
+        return self.study.horizon
+
+    @property
+    def begins(self) -> datetime:
+        return self.study.begins
+
+    @property
+    def timezone(self) -> str:
+        return self.study.timezone
+
+    @property
+    def outage_cost(self) -> float:
+        return self.study.outage_cost
+
+    @property
+    def downtime_cost(self) -> float:
+        return self.study.downtime_cost
+
+    @property
+    def rejuvenation(self) -> Rejuvenation:
+        return self.study.rejuvenation
+
+    @property
+    def goal(self) -> Goal:
+        return self.study.goal
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether its policy is `optimal`."""
+        return self.study.is_optimal
+
+    def context(self, replicate: int | None = None) -> Context:
+        context = self.study.context(replicate)
+        if self.smallest_probability and self.is_optimal:
+            return replace(context, rarest=self.smallest_probability)
+        return context
+
+    def with_study(self, study: Study) -> "Design":
+        return replace(self, study=study)
+
+    def with_changes(self, **fields: Any) -> "Design":
+        """The same design with other values for some fields of its study, such as `goal=...`."""
+        return self.with_study(self.study.model_copy(update=fields))
+
+    def of_one_tier(self, name: str, tier: Tier) -> "Design":
+        """That tier alone, with no restart times. Designs that share the tier then share its cached results."""
+        return Design(self.study.of_one_tier(name, tier), self.transient_tiers, self.smallest_probability)
+
+    def restarted_at(self, times: Mapping[str, tuple[float, ...]], doubt: str = "") -> "Design":
+        return replace(self, restart_times=FrozenMap(times), schedule_doubt=doubt)
