@@ -1,7 +1,9 @@
 """What a metric is, those that every study has, and how their names are built. docs/metrics.md defines them."""
 
-from dataclasses import dataclass
-from typing import Literal, get_args
+from dataclasses import KW_ONLY, dataclass
+from enum import Enum, auto
+from functools import cache
+from typing import Any, Literal, NamedTuple, get_args
 
 #: A "probability" is from 0 to 1, a "ratio" may pass 1, and both can be written as percentages.
 Unit = Literal["number", "hours", "per_hour", "probability", "ratio"]
@@ -9,13 +11,68 @@ Unit = Literal["number", "hours", "per_hour", "probability", "ratio"]
 MetricValues = dict[str, float | None]
 
 
+class Source(Enum):
+    """What a metric is computed from."""
+
+    #: What it takes to build the system.
+    FOOTPRINT = auto()
+    #: The deploys that the study lists.
+    CALENDAR = auto()
+    #: The planned restarts.
+    SCHEDULE = auto()
+    #: The time to the first outage.
+    LIFETIME = auto()
+    OUTAGES = auto()
+    #: The outages and their lengths. A tier that does not come back by itself needs a `restore_time` for these.
+    DOWNTIME = auto()
+    #: The crashes and recycles of units that come back.
+    REPAIRS = auto()
+    #: Everything that has a price.
+    PRICES = auto()
+    #: A model's own `metrics` method.
+    MODEL = auto()
+
+
+class Shown(Enum):
+    """When a table of a design's metrics has a row for a metric."""
+
+    ALWAYS = auto()
+    IF_NOT_ZERO = auto()
+    NEVER = auto()
+
+
+class Summand(NamedTuple):
+    """A quantity that adds over tiers, and from whose sum a metric follows. The exact search works with these."""
+
+    quantity: str
+    #: If false, the sum only gives a pessimistic bound on the metric. That is enough to choose a schedule.
+    is_exact: bool = True
+
+
 @dataclass(frozen=True)
 class Metric:
+    """All that spareplan knows about a metric. A model gives only the first three fields."""
+
     #: In results and goals.
     name: str
     #: In tables and charts.
     label: str
     unit: Unit = "number"
+    _: KW_ONLY
+    source: Source = Source.MODEL
+    summand: Summand | None = None
+    more_is_better: bool = False
+    #: The metric that is 1 minus this one. A probability near 1 has lost its digits, so it is judged by that one.
+    complement: str | None = None
+    #: It describes the system as it would be if it were never restarted.
+    ignores_restarts: bool = False
+    #: It is a number of failures, or the chance of one, so a limit on it says how rare a failure must be.
+    counts_failures: bool = False
+    is_count: bool = False
+    is_money: bool = False
+    shown: Shown = Shown.ALWAYS
+    #: The heading of its column in the table of tiers, if it has one.
+    heading: str = ""
 
     def __post_init__(self) -> None:
         if self.unit not in get_args(Unit):
@@ -23,9 +80,26 @@ class Metric:
                 f"{self.unit!r} is not a unit of a metric; use one of: {', '.join(get_args(Unit))}"
             )
 
+    @property
+    def is_given(self) -> bool:
+        """Whether the study states it outright, so that neither a model nor a schedule changes it."""
+        return self.source in (Source.FOOTPRINT, Source.CALENDAR)
+
+    @property
+    def depends_on_schedule(self) -> bool:
+        return not (self.is_given or self.ignores_restarts)
+
+    @property
+    def depends_on_risk(self) -> bool:
+        return not self.is_given and self.source is not Source.SCHEDULE
+
+    @property
+    def adds_over_tiers(self) -> bool:
+        return self.summand is not None and self.summand.is_exact
+
     @classmethod
     def undeclared(cls, name: str) -> "Metric":
-        """One that is known by nothing but its name, which may end in its unit."""
+        """A metric of which only the name is known. The name may end in its unit."""
         unit: Unit = (
             "hours" if name.endswith("_hours") else "per_hour" if name.endswith("_per_hour") else "number"
         )
@@ -36,34 +110,130 @@ def _by_name(*metrics: Metric) -> dict[str, Metric]:
     return {metric.name: metric for metric in metrics}
 
 
-#: Of the system, and of each tier.
+_HAZARD, _LOG_DOWN = Summand("cumulative_hazard"), Summand("log_down")
+
+
+def _total(name: str, label: str, source: Source, unit: Unit = "number", **traits: Any) -> Metric:
+    """A metric whose value for the system is the sum of its values for the tiers."""
+    return Metric(name, label, unit, source=source, summand=Summand(name), **traits)
+
+
+#: Of the system, and of each tier. Stored designs list their metrics in this order.
 COMMON = _by_name(
-    Metric("total_cost", "Total cost"),
-    Metric("build_cost", "Build cost"),
-    Metric("reliability", "Chance of no outage", "probability"),
-    Metric("unreliability", "Chance of an outage", "probability"),
-    Metric("expected_outages", "Expected outages"),
-    Metric("availability", "Availability", "probability"),
-    Metric("unavailability", "Unavailability", "probability"),
-    Metric("downtime_hours", "Expected downtime", "hours"),
-    Metric("planned_downtime_hours", "Downtime for restarts", "hours"),
-    Metric("mttf_hours", "Mean time to outage if never restarted", "hours"),
-    Metric("crashes", "Crashes"),
-    Metric("recycles", "Recycles"),
-    Metric("restarts", "Restarts"),
-    Metric("deploys", "Deploys"),
-    Metric("units", "Units"),
+    Metric(
+        "total_cost",
+        "Total cost",
+        source=Source.PRICES,
+        summand=Summand("running_total"),
+        is_money=True,
+        shown=Shown.IF_NOT_ZERO,
+        heading="Total cost",
+    ),
+    _total("build_cost", "Build cost", Source.FOOTPRINT, is_money=True, shown=Shown.IF_NOT_ZERO),
+    Metric(
+        "reliability",
+        "Chance of no outage",
+        "probability",
+        source=Source.LIFETIME,
+        summand=_HAZARD,
+        more_is_better=True,
+        complement="unreliability",
+        counts_failures=True,
+        heading="No outage",
+    ),
+    Metric(
+        "unreliability",
+        "Chance of an outage",
+        "probability",
+        source=Source.LIFETIME,
+        summand=_HAZARD,
+        counts_failures=True,
+        shown=Shown.NEVER,
+    ),
+    _total("expected_outages", "Expected outages", Source.OUTAGES, counts_failures=True, heading="Outages"),
+    Metric(
+        "availability",
+        "Availability",
+        "probability",
+        source=Source.DOWNTIME,
+        summand=_LOG_DOWN,
+        more_is_better=True,
+        complement="unavailability",
+    ),
+    Metric(
+        "unavailability",
+        "Unavailability",
+        "probability",
+        source=Source.DOWNTIME,
+        summand=_LOG_DOWN,
+        shown=Shown.NEVER,
+    ),
+    Metric(
+        "downtime_hours",
+        "Expected downtime",
+        "hours",
+        source=Source.DOWNTIME,
+        summand=_LOG_DOWN,
+        heading="Downtime",
+    ),
+    _total(
+        "planned_downtime_hours", "Downtime for restarts", Source.SCHEDULE, "hours", shown=Shown.IF_NOT_ZERO
+    ),
+    Metric(
+        "mttf_hours",
+        "Mean time to outage if never restarted",
+        "hours",
+        source=Source.LIFETIME,
+        more_is_better=True,
+        ignores_restarts=True,
+    ),
+    _total(
+        "crashes", "Crashes", Source.REPAIRS, counts_failures=True, shown=Shown.IF_NOT_ZERO, heading="Crashes"
+    ),
+    _total("recycles", "Recycles", Source.REPAIRS, shown=Shown.IF_NOT_ZERO, heading="Recycles"),
+    _total("restarts", "Restarts", Source.SCHEDULE, is_count=True, shown=Shown.NEVER, heading="Restarts"),
+    _total("deploys", "Deploys", Source.CALENDAR, is_count=True, shown=Shown.IF_NOT_ZERO),
+    _total("units", "Units", Source.FOOTPRINT, is_count=True, shown=Shown.NEVER, heading="Units"),
 )
 SYSTEM = COMMON | _by_name(
-    Metric("min_reliability", "Lowest point of the curve", "probability"),
-    Metric("rejuvenations", "Entries in the schedule"),
+    Metric(
+        "min_reliability",
+        "Lowest point of the curve",
+        "probability",
+        source=Source.LIFETIME,
+        summand=Summand("peak_hazard", is_exact=False),
+        more_is_better=True,
+        counts_failures=True,
+        shown=Shown.NEVER,
+    ),
+    Metric(
+        "rejuvenations",
+        "Entries in the schedule",
+        source=Source.SCHEDULE,
+        summand=Summand("schedule_entries", is_exact=False),
+        is_count=True,
+        shown=Shown.NEVER,
+    ),
 )
-NEED_RESTORE_TIME = frozenset({"availability", "unavailability", "downtime_hours"})
-#: These come from the time to the first outage.
-FROM_LIFETIME = ("reliability", "unreliability", "mttf_hours", "min_reliability")
-# Near 1 a probability has lost its digits, so these are judged by their complements.
-COMPLEMENTS = {"reliability": "unreliability", "availability": "unavailability"}
-_OPPOSITES = COMPLEMENTS | {second: first for first, second in COMPLEMENTS.items()}
+_COMPLEMENTS = {name: metric.complement for name, metric in SYSTEM.items() if metric.complement}
+_OPPOSITES = _COMPLEMENTS | {second: first for first, second in _COMPLEMENTS.items()}
+
+
+def described(metric: str) -> Metric:
+    """The description of a metric, whose name may begin with a tier's.
+
+    For a model's own metric this knows only the name. `registry.declared` also finds its label and unit.
+    """
+    kind = kind_of(metric)
+    if kind == "uses":
+        resource = metric.removeprefix(f"{tier_of(metric)}.") if tier_of(metric) else metric
+        return Metric(kind, kind, source=Source.FOOTPRINT, summand=Summand(resource))
+    return SYSTEM.get(kind) or Metric.undeclared(kind)
+
+
+@cache
+def names_from(source: Source) -> tuple[str, ...]:
+    return tuple(name for name, metric in SYSTEM.items() if metric.source is source)
 
 
 def kind_of(metric: str) -> str:
@@ -79,7 +249,7 @@ def tier_of(metric: str) -> str | None:
 
 def complement_of(metric: str) -> str | None:
     kind = kind_of(metric)
-    return metric.removesuffix(kind) + COMPLEMENTS[kind] if kind in COMPLEMENTS else None
+    return metric.removesuffix(kind) + _COMPLEMENTS[kind] if kind in _COMPLEMENTS else None
 
 
 def opposite(name: str) -> str | None:

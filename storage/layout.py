@@ -4,13 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from planner.fields.open_values import Choice
-from planner.metrics import MetricValues
+from planner.metrics import MetricValues, described
 from planner.study.metric_names import metric_names
 from planner.study.space import Space
 from planner.study.study import Study
 from storage.tables import METRIC_COLUMNS
-
-_COUNTS = ("restarts", "units", "rejuvenations", "deploys")
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ class Layout:
         for row, (prefix, others) in zip(rows, self.scopes.items(), strict=True):
             own = {name: row[name] for name in METRIC_COLUMNS} | dict(zip(others, row["others"], strict=True))
             for name, value in own.items():
-                is_count = name in _COUNTS and value is not None and value % 1 == 0
+                is_count = described(name).is_count and value is not None and value % 1 == 0
                 found[prefix + name] = int(value) if is_count else value
         return found
 

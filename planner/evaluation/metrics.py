@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from planner.evaluation.tier import TierOutcome
 from planner.maintenance.downtime import time_down
-from planner.metrics import NEED_RESTORE_TIME, MetricValues
+from planner.metrics import MetricValues, Source, names_from
 from planner.numerics.lifetime import Lifetime
 from planner.numerics.redundancy import SeriesLifetime
 from planner.study.design import Design
@@ -40,11 +40,11 @@ def system_metrics(
     outages, downtime = 0.0, None
     if wanted("expected_outages") or (priced and design.outage_cost):
         outages = values["expected_outages"] = sum(outcome.outages for outcome in outcomes)
-    if wanted(*NEED_RESTORE_TIME) or (priced and design.downtime_cost):
+    if wanted(*names_from(Source.DOWNTIME)) or (priced and design.downtime_cost):
         down, up = _down_and_up(outcomes, planned / design.horizon)
         downtime = None if down is None else down * design.horizon
         values |= {"availability": up, "unavailability": down, "downtime_hours": downtime}
-    if wanted("crashes", "recycles"):
+    if wanted(*names_from(Source.REPAIRS)):
         values["crashes"] = sum(outcome.repairs.crashes for outcome in outcomes)
         values["recycles"] = sum(outcome.repairs.recycles for outcome in outcomes)
     if priced:

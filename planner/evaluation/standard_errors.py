@@ -10,8 +10,17 @@ import math
 import numpy as np
 
 from planner.evaluation.design import Evaluation
-from planner.metrics import SYSTEM, MetricValues, complement_of, kind_of, tier_of
+from planner.metrics import (
+    SYSTEM,
+    MetricValues,
+    Source,
+    complement_of,
+    described,
+    kind_of,
+    tier_of,
+)
 from planner.models.block import is_simulated
+from planner.models.outages import outages_of
 from planner.numerics.arrays import Array
 from planner.rare_events.tuning import REPLICATES
 from planner.study.design import Design
@@ -22,29 +31,32 @@ CLEAR = 3.0
 #: The two doubts that can remain when every design has been covered.
 NOISE = "simulation noise could change the outcome"
 BOUND_ONLY = "an mttf_hours that is known only by a lower bound could change the outcome"
-_EXACT = {"build_cost", "units", "uses", "deploys"}
 
 
-def rests_on_simulation(design: Design, metric: str) -> bool:
-    kind, tier = kind_of(metric), tier_of(metric)
-    if kind in _EXACT:
+def rests_on_simulation(design: Design, name: str) -> bool:
+    """Whether the metric has a standard error: because a tier is simulated, or because the schedule follows one."""
+    metric, tier = described(name), tier_of(name)
+    if metric.is_given:
         return False
-    simulated = {name for name, each in design.tiers.items() if is_simulated(each.block)}
-    on_curve = {name for name, each in design.tiers.items() if each.rejuvenated}
-    if kind == "min_reliability":
+    simulated = {each for each, own in design.tiers.items() if is_simulated(own.block)}
+    on_curve = {each for each, own in design.tiers.items() if own.rejuvenated}
+    if name == "min_reliability":
         return bool(simulated & on_curve)
     directly = tier in simulated if tier else bool(simulated)
-    if kind == "mttf_hours":
+    if not metric.depends_on_schedule:
         return directly
     scheduled = design.rejuvenation.policy in THRESHOLD_POLICIES and bool(simulated & on_curve)
     scheduled &= not tier or tier in on_curve
-    if kind not in SYSTEM:
+    if metric.source is Source.MODEL:
         return scheduled
-    returning = any(design.tiers[name].block.comes_back for name in simulated if tier in (None, name))
-    if kind in ("crashes", "recycles"):
-        return returning or (scheduled and any(each.block.comes_back for each in design.tiers.values()))
-    unpriced = kind == "total_cost" and not (design.outage_cost or design.downtime_cost or returning)
-    return scheduled or (directly and not unpriced and kind not in ("restarts", "rejuvenations"))
+    repaired = {each for each, own in design.tiers.items() if outages_of(own.block).counts_repairs}
+    repairs_are_simulated = any(tier in (None, each) for each in simulated & repaired)
+    if metric.source is Source.REPAIRS:
+        return repairs_are_simulated or (scheduled and bool(repaired))
+    is_unpriced = metric.source is Source.PRICES and not (
+        design.outage_cost or design.downtime_cost or repairs_are_simulated
+    )
+    return scheduled or (directly and not is_unpriced and not metric.is_count)
 
 
 def _standard_error(samples: Array) -> Array:

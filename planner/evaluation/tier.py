@@ -1,6 +1,5 @@
 """One tier under its schedule: its risk, its restarts and its downtime."""
 
-import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,15 +12,10 @@ from planner.maintenance.downtime import Pause, time_down
 from planner.maintenance.schedule import TOO_MANY
 from planner.metrics import MetricValues
 from planner.models.block import Context, OwnRestarts, running_blocks
-from planner.models.interfaces import (
-    SelfRepairing,
-    is_solved_by_curves,
-    long_run_unavailability,
-    own_restarts,
-)
+from planner.models.interfaces import own_restarts
+from planner.models.outages import Stretches, outages_of
 from planner.numerics.arrays import Array
-from planner.numerics.renewal import is_past_precision
-from planner.numerics.repairable.curves import OutageCurves, Totals
+from planner.numerics.repairable.curves import Totals
 from planner.study.design import Design
 
 
@@ -41,26 +35,26 @@ class Rolling(NamedTuple):
 
 
 class TierOutcome:
-    """What one tier comes to over the horizon, given the stretches between its restarts and deploys."""
+    """The figures of one tier over the horizon, given its restart times. Each is computed on first use."""
 
     def __init__(self, name: str, design: Design, context: Context, restart_times: Array) -> None:
         tier = design.tiers[name]
         self.restart_times, self.deploys = restart_times, deploy_hours(design, tier)
         resets = np.sort(np.append(restart_times, self.deploys)) if self.deploys else restart_times
         cuts = np.concatenate([[0.0], resets, [design.horizon]])
-        stretches = cuts[1:] - cuts[:-1]
         self.tier, self.design, self.context = tier, design, context
-        self.cuts, self.stretches = cuts, stretches
+        self.cuts, self.stretches = cuts, Stretches(context, cuts[1:] - cuts[:-1], tier.age)
+        self.method = outages_of(tier.block)
         self._is_transient = tier.is_transient or name in design.transient_tiers
         self.life = tier.block.lifetime(context)
         self.footprint = tier.block.footprint(design.horizon)
         #: The age that the tier has reached at the end of each stretch.
-        self.ages = np.append(stretches[0] + tier.age, stretches[1:])
+        self.ages = self.stretches.final_ages
         #: Its metrics, by which were asked for and at what prices. Neighbouring designs share this outcome.
         self.known_metrics: dict[object, MetricValues] = {}
 
     def is_as_in(self, design: Design, restart_times: Array) -> bool:
-        """Whether it would come to the same in another design that has this tier."""
+        """Whether its figures would be the same in another design that has this tier."""
         same_times = self.restart_times.tobytes() == restart_times.tobytes()
         return (
             same_times
@@ -70,44 +64,15 @@ class TierOutcome:
 
     @cached_property
     def cumulative_hazard(self) -> float:
-        """-log of the chance of lasting every stretch, given that the tier has lasted to its age."""
-        if len(self.ages) == 1 and not self.tier.age:
-            return self.life.cumulative_hazard_at(self.design.horizon)
-        if self.tier.age and is_solved_by_curves(self.tier.block) and self.tier.rests_on_an_estimate:
-            # Every unit has that age, which is not so in a tier that has run as long with no outage.
-            aged = self.curves(self.tier.age).hazard.integral(self.stretches[:1])
-            return float(aged.sum() + self.life.cumulative_hazard(self.stretches[1:]).sum())
-        at_age, first, *later = self.life.cumulative_hazard(np.append(self.tier.age, self.ages)).tolist()
-        ends_at_once = self.stretches[0] > 0 and is_past_precision(at_age, first)
-        return float((at_age if ends_at_once else max(first - at_age, 0.0)) + sum(later))
-
-    def curves(self, age: float = 0.0) -> OutageCurves:
-        return self.tier.block.outage_curves(self.context, age)
-
-    @cached_property
-    def _from_curves(self) -> Totals | None:
-        if not is_solved_by_curves(self.tier.block):
-            return None
-        totals = self.curves(self.tier.age).totals(self.stretches[:1])
-        if len(self.stretches) > 1:
-            totals += self.curves().totals(self.stretches[1:])
-        return Totals(*totals.tolist())
+        return self.method.cumulative_hazard(self.stretches)
 
     @cached_property
     def outages(self) -> float:
-        if self._from_curves:
-            # The grid's error must not put them below the chance of one.
-            return max(self._from_curves.outages, -math.expm1(-self.cumulative_hazard))
-        return self.tier.block.expected_outages(self.context, self.stretches, self.tier.age)
+        return self.method.count(self.stretches)
 
     @cached_property
     def repairs(self) -> Totals:
-        """For its crashes and recycles, and their cost."""
-        block = self.tier.block
-        if block.comes_back and isinstance(block, SelfRepairing) and not self._from_curves:
-            crashes, cost = block.crashes_and_cost(self.context, self.stretches, self.tier.age)
-            return Totals(crashes=crashes, cost=cost)
-        return self._from_curves or Totals()
+        return self.method.repairs(self.stretches)
 
     @cached_property
     def own_restarts(self) -> list[Rolling]:
@@ -147,20 +112,24 @@ class TierOutcome:
         return time_down(self.pauses, self.design.horizon)
 
     @cached_property
-    def outage_share(self) -> float | None:
-        """The share of the time that outages keep it down."""
-        tier, horizon = self.tier, self.design.horizon
-        if self._from_curves:
-            return min(self._from_curves.downtime / horizon, 1.0)
-        if isinstance(tier.block, SelfRepairing):
-            long_run = None if self._is_transient else long_run_unavailability(tier.block)
-            if long_run is not None:
-                return long_run
-            return min(tier.block.downtime(self.context, self.stretches, tier.age) / horizon, 1.0)
-        return self._share_of_restores()
+    def long_run_share(self) -> float | None:
+        """The long-run unavailability, if that is what the tier reports."""
+        return None if self._is_transient else self.method.long_run_unavailability
 
-    def _share_of_restores(self) -> float | None:
-        if self.tier.restore_time is None:
+    @cached_property
+    def outage_downtime(self) -> float:
+        """The expected hours that outages keep it down, for a tier that needs no `restore_time`."""
+        return self.method.downtime(self.stretches)
+
+    @cached_property
+    def outage_share(self) -> float | None:
+        """The share of the time that outages keep it down. None if their length is not known."""
+        horizon, restore_time = self.design.horizon, self.tier.restore_time
+        if self.long_run_share is not None:
+            return self.long_run_share
+        if not self.method.needs_restore_time:
+            return min(self.outage_downtime / horizon, 1.0)
+        if restore_time is None:
             return None
-        down = self.outages * self.tier.restore_time
-        return down / (self.design.horizon + down)
+        down = self.outages * restore_time
+        return down / (horizon + down)

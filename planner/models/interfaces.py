@@ -72,18 +72,3 @@ def own_restarts(block: Block, hours: float) -> OwnRestarts | None:
 def restarts_itself(block: Block) -> bool:
     """Whether it, or a block inside it, is set to make restarts of its own."""
     return any(own_restarts(inner, 0.0) for _, inner in descendants(block))
-
-
-def knows_its_downtime(block: Block) -> bool:
-    """Whether it needs no `restore_time`."""
-    return isinstance(block, SelfRepairing) or block.comes_back
-
-
-def is_solved_by_curves(block: Block) -> bool:
-    return block.comes_back and not (isinstance(block, SelfRepairing) and block.is_solved_exactly)
-
-
-def long_run_unavailability(block: Block) -> float | None:
-    if isinstance(block, SelfRepairing) and not is_solved_by_curves(block):
-        return block.long_run_unavailability
-    return None

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from planner.errors import quote, suggest
 from planner.fields.records import FrozenRecord, spelled_as
-from planner.metrics import SYSTEM, Metric, kind_of
+from planner.metrics import SYSTEM, Metric, described, kind_of
 
 log = logging.getLogger(__name__)
 
@@ -110,7 +110,7 @@ def find_metric(metric: str) -> Metric | None:
     """The declaration of a metric, whose name may begin with a tier's. None if no model here has it."""
     kind = kind_of(metric)
     if kind in SYSTEM or kind == "uses":
-        return SYSTEM.get(kind) or Metric.undeclared(kind)
+        return described(metric)
 
     def among(models: dict[str, Any]) -> Metric | None:
         return next(

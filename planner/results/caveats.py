@@ -11,9 +11,9 @@ from planner.fields.records import FrozenRecord
 from planner.fields.units import format_probability, format_time
 from planner.maintenance.calendar import Obstacle
 from planner.maintenance.schedule import Delay
-from planner.metrics import NEED_RESTORE_TIME, MetricValues, kind_of
+from planner.metrics import MetricValues, Source, described, kind_of, names_from
 from planner.models.block import Assumption, Block, descendants, is_simulated
-from planner.models.interfaces import is_solved_by_curves, knows_its_downtime, restarts_itself
+from planner.models.interfaces import restarts_itself
 from planner.models.repair_checks import first_outages_only
 from planner.numerics.renewal import renewal_error
 from planner.results import repairs
@@ -77,7 +77,9 @@ def about_search(space: Space, state: SearchState) -> Iterator[str]:
             "Use expected_outages or availability in the goal, and the interval policy for restarts."
         )
     kinds = set(map(kind_of, study.goal.metrics))
-    if kinds & NEED_RESTORE_TIME or ("total_cost" in kinds and any(alternatives(study.downtime_cost))):
+    if not kinds.isdisjoint(names_from(Source.DOWNTIME)) or (
+        "total_cost" in kinds and any(alternatives(study.downtime_cost))
+    ):
         return
     recovery = {(*path, name) for path, record in records(study) for name in _recovery_fields(record)}
     for name in dict.fromkeys(variable.name for variable in space.variables if variable.path in recovery):
@@ -127,8 +129,8 @@ def about_design(evaluation: Evaluation, metrics: MetricValues) -> Iterator[str]
     for rule in own_goal.require if own_goal else ():
         if rule.is_violated_by(metrics):
             yield f"No schedule meets {rule.text}, so this is the one of the least total cost."
-    counted = [name for name in evaluation.design.goal.metrics if kind_of(name) in ("crashes", "recycles")]
-    if counted and not any(outcome.tier.block.comes_back for outcome in evaluation.tiers.values()):
+    counted = [name for name in evaluation.design.goal.metrics if described(name).source is Source.REPAIRS]
+    if counted and not any(outcome.method.counts_repairs for outcome in evaluation.tiers.values()):
         yield f"{counted[0]} is 0, as it counts only units that come back; give them a repair_time."
     if evaluation.design.downtime_cost and metrics["downtime_hours"] is None:
         yield "total_cost is unknown: downtime has a cost, but not every tier has a restore_time."
@@ -215,7 +217,7 @@ def _about_tier(outcome: TierOutcome) -> Iterator[str]:
     settings = outcome.design.rejuvenation
     if len(outcome.restart_times) and settings.windows and tier.restart_downtime > settings.duration:
         yield "its restart_downtime can run past a window's end; make rejuvenation.duration at least as long."
-    repairs_itself = knows_its_downtime(tier.block)
+    repairs_itself = not outcome.method.needs_restore_time
     if tier.restore_time is not None and repairs_itself:
         yield "restore_time has no effect: the model has its own repair times."
     if not repairs_itself and (share := outcome.outage_share or 0.0) > LONG_RESTORE_SHARE:
@@ -226,7 +228,7 @@ def _about_tier(outcome: TierOutcome) -> Iterator[str]:
         )
     if oldest > life.known_until:
         yield f"its lifetime could be simulated only to {format_time(life.known_until)}, and is extrapolated beyond."
-    if is_solved_by_curves(tier.block):
+    if outcome.method.is_on_a_grid:
         yield from repairs.about_curves(outcome)
         return
     if tier.age and life.cumulative_hazard_at(tier.age) > 30:
@@ -234,6 +236,8 @@ def _about_tier(outcome: TierOutcome) -> Iterator[str]:
     if not is_simulated(tier.block):
         error = life.error
         if not repairs_itself:
-            error = max(error, renewal_error(life, float(outcome.stretches.max()), outcome.design.horizon))
+            error = max(
+                error, renewal_error(life, float(outcome.stretches.lengths.max()), outcome.design.horizon)
+            )
         if error > (repairs.PROMISED_ERROR if tier.rests_on_an_estimate else PROMISED_ERROR):
             yield f"its curve is too sharp or uneven for full precision; the relative error may reach {error:.0e}."

@@ -8,9 +8,14 @@ import numpy as np
 from planner.evaluation.design import Evaluation
 from planner.evaluation.tier import TierOutcome
 from planner.fields.units import format_time
-from planner.metrics import FROM_LIFETIME, MetricValues, kind_of, tier_of
+from planner.metrics import (
+    MetricValues,
+    Source,
+    described,
+    tier_of,
+)
 from planner.models.block import Assumption, Block, descendants, running_blocks
-from planner.models.interfaces import is_solved_by_curves
+from planner.models.outages import outages_of
 from planner.numerics.repairable.curves import OUTAGES
 from planner.study.design import Design
 from planner.study.space import Space, policies_of
@@ -55,7 +60,7 @@ def advice(design: Design, chosen: Collection[str]) -> list[str]:
 
 
 def assumed(tier: Tier) -> Iterator[Assumption]:
-    if is_solved_by_curves(tier.block):
+    if outages_of(tier.block).is_on_a_grid:
         repaired = [units for _, block in descendants(tier.block) if (units := block.repaired_units())]
         is_group = tier.block.footprint(1.0).units > 1
         if is_group:
@@ -75,7 +80,7 @@ def estimated_metrics(design: Design, metrics: MetricValues) -> list[str]:
     return [
         name
         for name in (metrics if tiers else ())
-        if kind_of(name) in FROM_LIFETIME
+        if described(name).source is Source.LIFETIME
         and tier_of(name) in (None, *tiers)
         and (on_curve or name != "min_reliability")
     ]
@@ -84,7 +89,7 @@ def estimated_metrics(design: Design, metrics: MetricValues) -> list[str]:
 def reader_of_estimates(space: Space) -> str | None:
     """The metric of the goal, or the threshold, that in some design rests on an estimate."""
     study = space.study
-    read = [metric for metric in study.goal.metrics if kind_of(metric) in FROM_LIFETIME]
+    read = [metric for metric in study.goal.metrics if described(metric).source is Source.LIFETIME]
     by_threshold = not policies_of(study).isdisjoint(THRESHOLD_POLICIES)
     for name in study.tiers if read or by_threshold else ():
         for tier, conflicts in space.options_that_come_back(name):
@@ -100,10 +105,13 @@ def reader_of_estimates(space: Space) -> str | None:
 
 def about_curves(outcome: TierOutcome) -> Iterator[str]:
     """Warnings for a tier that is solved by its outage curves."""
-    tier, stretches = outcome.tier, outcome.stretches
-    error = outcome.curves(tier.age).error_until(float(stretches[0]))
+    tier, stretches = outcome.tier, outcome.stretches.lengths
+    first = tier.block.outage_curves(outcome.context, tier.age)
+    error = first.error_until(float(stretches[0]))
     if len(stretches) > 1:
-        error = max(error, outcome.curves().error_until(float(stretches[1:].max())))
+        error = max(
+            error, tier.block.outage_curves(outcome.context, 0.0).error_until(float(stretches[1:].max()))
+        )
     if error > PROMISED_ERROR:
         yield (
             f"its curves stay too sharp for the grid, so its outages and downtime may be off by {error:,.0%}."
@@ -118,7 +126,7 @@ def about_curves(outcome: TierOutcome) -> Iterator[str]:
                 f"no unit reaches the age of {format_time(units.repair.after)} before a restart or the horizon, so "
                 "that recycle, its cost and its downtime have no effect."
             )
-    if tier.age and outcome.curves(tier.age).hazard_at_age > UNLIKELY_AGE:
+    if tier.age and first.hazard_at_age > UNLIKELY_AGE:
         yield (
             f"every unit is taken to have the age of {format_time(tier.age)}, which few reach, so they soon crash "
             "together. If they have crashed and come back since the last restart, give their own age."
@@ -127,9 +135,9 @@ def about_curves(outcome: TierOutcome) -> Iterator[str]:
 
 def outage_rate(outcome: TierOutcome) -> dict[str, Any]:
     """For a tier's `details`: its outage rate after a restart, unless that is as good as flat."""
-    if not is_solved_by_curves(outcome.tier.block):
+    if not outcome.method.is_on_a_grid:
         return {}
-    curves, longest = outcome.curves(), float(outcome.stretches.max())
+    curves, longest = outcome.method.rates(outcome.context, 0.0), float(outcome.stretches.lengths.max())
     rate, long_run = curves.values[OUTAGES], float(curves.values[OUTAGES, -1])
     unusual = np.flatnonzero(np.abs(rate - long_run) > 0.1 * long_run)
     if not len(unusual) or not long_run:

@@ -6,7 +6,7 @@ import numpy as np
 
 from planner.evaluation.design import Evaluation
 from planner.evaluation.drawn import Drawn, in_draw
-from planner.metrics import MetricValues, complement_of
+from planner.metrics import COMMON, MetricValues, complement_of
 from planner.numerics.arrays import Array
 from planner.result import Driver, Spread, Uncertainty, WithoutConfidence
 from planner.search.scheduling import scheduled_design
@@ -16,19 +16,7 @@ from planner.study.space import Space
 from planner.study.tree import name_of
 from planner.study.uncertain_inputs import DRAWS, Draws, confidence_of, paths_of
 
-HEADLINE = (
-    "total_cost",
-    "build_cost",
-    "reliability",
-    "unreliability",
-    "expected_outages",
-    "availability",
-    "unavailability",
-    "downtime_hours",
-    "crashes",
-    "recycles",
-    "mttf_hours",
-)
+_ALWAYS_RANGED = [name for name, metric in COMMON.items() if metric.depends_on_risk or metric.is_money]
 
 
 def spread_of(values: Array) -> Spread:
@@ -54,7 +42,7 @@ def uncertainty(
     draws = Draws(space, winner.design)
     if not draws.inputs:
         return None
-    asked = [*HEADLINE, *goal.metrics, *filter(None, map(complement_of, goal.metrics))]
+    asked = [*_ALWAYS_RANGED, *goal.metrics, *filter(None, map(complement_of, goal.metrics))]
     names = [name for name in dict.fromkeys(asked) if metrics.get(name) is not None]
     count = DRAWS if confidence_of(space) else draws.affordable
     drawn = [in_draw(winner, draws, number, names) for number in range(count)]

@@ -10,9 +10,9 @@ from planner.fields.mistakes import KeyPath, Mistake
 from planner.fields.moments import in_utc
 from planner.fields.units import format_time
 from planner.fields.windows import longest_opening
-from planner.metrics import NEED_RESTORE_TIME, kind_of, tier_of
-from planner.models.interfaces import SelfRepairing, knows_its_downtime
-from planner.models.repair_checks import repair_mistakes
+from planner.metrics import Source, described, kind_of, tier_of
+from planner.models.interfaces import SelfRepairing
+from planner.models.outages import outages_of
 from planner.study.goal import Goal
 from planner.study.metric_names import metric_names, tier_options
 from planner.study.space import Space, policies_of
@@ -43,7 +43,7 @@ def _tiers(space: Space) -> Iterator[Mistake]:
             for path, text in space.tier(name, next(space.tier_samples(name)))[1]:
                 yield ("tiers", name, *path), text + note
         else:
-            yield from _misfits(space, name)
+            yield from _misplaced_repairs(space, name)
         wishes = {
             block.rejuvenated_by_default if option.rejuvenate is None else option.rejuvenate
             for option, block in tier_options(tier)
@@ -54,14 +54,16 @@ def _tiers(space: Space) -> Iterator[Mistake]:
             yield ("tiers", name), "its options disagree on being restarted; set rejuvenate on the tier"
 
 
-def _misfits(space: Space, name: str) -> Iterator[Mistake]:
-    """A search must not skip designs for want of a setting. It may skip the values of one that is left open."""
+def _misplaced_repairs(space: Space, name: str) -> Iterator[Mistake]:
+    """A search may skip some values of an open setting. It must not skip designs because a setting is missing."""
     left_open = {variable.path for variable in space.variables}
     for tier, conflicts in space.options_that_come_back(name):
-        for path, text in repair_mistakes(tier.block) if conflicts else ():
-            if (path, text) in conflicts and ("tiers", name, *path) not in left_open:
-                yield ("tiers", name, *path), text
-                return
+        # A tier reports the mistakes in its repairs only if its blocks have no other conflict.
+        if conflicts and not any(tier.block_conflicts()):
+            for path, text in conflicts:
+                if ("tiers", name, *path) not in left_open:
+                    yield ("tiers", name, *path), text
+                    return
 
 
 def _goal(space: Space) -> Iterator[Mistake]:
@@ -82,7 +84,7 @@ def _metrics(space: Space, place: KeyPath, goal: Goal) -> Iterator[Mistake]:
     unrestored = cache(lambda: [name for name in study.tiers if _may_lack_a_restore_time(space, name)])
     priced = {"total_cost"} if any(alternatives(study.downtime_cost)) else set()
     for path, metric in goal.mentions():
-        needs_length = kind_of(metric) in NEED_RESTORE_TIME | priced
+        needs_length = described(metric).source is Source.DOWNTIME or kind_of(metric) in priced
         lacking = [name for name in unrestored() if tier_of(metric) in (None, name)] if needs_length else []
         if metric not in known and any(variable.name == metric for variable in space.variables):
             yield (*place, *path), f"{metric} is a variable, not a metric; narrow its range instead"
@@ -107,7 +109,7 @@ def _may_lack_a_restore_time(space: Space, name: str) -> bool:
         # Where no option makes sense, that is the mistake to report.
         return not any(space.options_that_come_back(name))
     return any(
-        tier.restore_time is None and not knows_its_downtime(tier.block) and not any(tier.conflicts())
+        tier.restore_time is None and outages_of(tier.block).needs_restore_time and not any(tier.conflicts())
         for tier in chain(returning, space.representative_options(name))
     )
 

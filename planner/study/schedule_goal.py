@@ -3,15 +3,10 @@
 from typing import NamedTuple
 
 from planner.fields.windows import MINUTES_A_DAY, longest_opening
-from planner.metrics import COMPLEMENTS, NEED_RESTORE_TIME, SYSTEM, kind_of, tier_of
+from planner.metrics import SYSTEM, Source, described, kind_of, names_from, tier_of
 from planner.study.design import Design
 from planner.study.goal import LEAST_COST, Goal, objectives_of
 from planner.study.study import Tier
-
-#: No schedule changes these.
-_FIXED = {"build_cost", "units", "uses", "mttf_hours", "deploys"}
-_COUNTS = {"restarts", "rejuvenations"}
-_MORE_IS_BETTER = {*COMPLEMENTS, "min_reliability"}
 
 
 def schedule_goal(design: Design) -> Goal:
@@ -24,35 +19,33 @@ class Demands(NamedTuple):
 
     objectives: tuple[str | None, ...]
     requirements: frozenset[str]
-    #: Those that one more restart always makes worse.
+    #: The metrics that one more restart always makes worse.
     limiting: frozenset[str]
-    #: Those that the goal wants to be worse, as in "restarts >= 4".
+    #: The metrics that the goal wants to be worse, as in "restarts >= 4".
     reversed: frozenset[str]
 
     @classmethod
     def of(cls, design: Design, name: str, tier: Tier) -> "Demands":
         def kind(metric: str) -> str | None:
-            return (
-                kind_of(metric) if tier_of(metric) in (None, name) and kind_of(metric) not in _FIXED else None
-            )
+            is_changed = tier_of(metric) in (None, name) and described(metric).depends_on_schedule
+            return kind_of(metric) if is_changed else None
+
+        def is_for_the_better(metric: str, up: bool) -> bool:
+            return metric not in SYSTEM or up == SYSTEM[metric].more_is_better
 
         goal = schedule_goal(design)
         wishes = [(kind(metric), up) for metric, up in objectives_of(goal)]
         rules = [(kind(rule.metric), not rule.at_most) for rule in goal.require]
-        limiting = set(_COUNTS)
+        limiting = {each for each in names_from(Source.SCHEDULE) if SYSTEM[each].is_count}
         if tier.restart_downtime:
-            limiting |= {"planned_downtime_hours", *NEED_RESTORE_TIME}
+            limiting |= {*names_from(Source.SCHEDULE), *names_from(Source.DOWNTIME)}
         if restart_price(design, tier):
             limiting.add("total_cost")
         return cls(
             tuple(each for each, _ in wishes),
-            frozenset(
-                each for each, up in rules if each and (up == (each in _MORE_IS_BETTER) or each not in SYSTEM)
-            ),
+            frozenset(each for each, up in rules if each and is_for_the_better(each, up)),
             frozenset(limiting),
-            frozenset(
-                each for each, up in wishes + rules if each in SYSTEM and up != (each in _MORE_IS_BETTER)
-            ),
+            frozenset(each for each, up in wishes + rules if each and not is_for_the_better(each, up)),
         )
 
     @property
@@ -60,7 +53,7 @@ class Demands(NamedTuple):
         return {each for each in self.objectives if each} | self.requirements
 
     def bounds(self, objective: int) -> bool:
-        """Whether that objective is best at some number of restarts. Ties go to the least total cost."""
+        """Whether that objective is best at a finite number of restarts. Ties go to the least total cost."""
         kind = self.objectives[objective] or "total_cost"
         return kind in self.limiting - self.reversed or bool(self.requirements & self.limiting)
 

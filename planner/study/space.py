@@ -11,7 +11,8 @@ from planner.fields.mistakes import KeyPath, Mistake
 from planner.fields.open_values import Choice, Range
 from planner.fields.records import FrozenMap
 from planner.models.block import Block, Context
-from planner.models.interfaces import SelfRepairing, knows_its_downtime, long_run_unavailability
+from planner.models.interfaces import SelfRepairing
+from planner.models.outages import outages_of
 from planner.study.design import Design
 from planner.study.rarity import smallest_relevant_probability
 from planner.study.study import Study, Tier
@@ -88,9 +89,10 @@ class Space:
         if not self.tier_roots[name] or not any(isinstance(block, SelfRepairing) for block in blocks):
             return False
         return any(
-            tier.is_transient or (not any(tier.conflicts()) and long_run_unavailability(tier.block) is None)
+            tier.is_transient
+            or (not any(tier.conflicts()) and outages_of(tier.block).long_run_unavailability is None)
             for tier in self.representative_options(name)
-            if knows_its_downtime(tier.block)
+            if not outages_of(tier.block).needs_restore_time
         )
 
     def options_that_come_back(self, name: str) -> Iterator[tuple[Tier, list[Mistake]]]:

@@ -137,13 +137,12 @@ class Tier(Holder):
         """Whether restarts, deploys or an age keep the tier from its long-run unavailability."""
         return bool(self.rejuvenated or self.age or self.deploys)
 
+    def block_conflicts(self) -> Iterator[Mistake]:
+        for path, block in descendants(self.block):
+            yield from (((*path.split(".")[1:], *place), text) for place, text in block.conflicts())
+
     def conflicts(self) -> Iterator[Mistake]:
-        found = [
-            ((*path.split(".")[1:], *place), text)
-            for path, block in descendants(self.block)
-            for place, text in block.conflicts()
-        ]
-        yield from found or repair_mistakes(self.block)
+        yield from list(self.block_conflicts()) or repair_mistakes(self.block)
 
     @property
     def rests_on_an_estimate(self) -> bool:

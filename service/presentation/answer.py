@@ -6,10 +6,11 @@ from itertools import groupby
 
 from planner.errors import all_of
 from planner.fields.units import format_time, significant
-from planner.metrics import NEED_RESTORE_TIME, kind_of, tier_of
+from planner.metrics import COMMON, Source, described, kind_of, names_from, tier_of
 from planner.result import Design, Result, WithoutConfidence
 from planner.study.goal import parse_requirement
 from service.presentation import figures, formatting
+from service.presentation.figures import Figure
 from service.presentation.tables import TextTable, metric_label, objectives
 
 #: The values that a block's advice gives, by the ends of their names.
@@ -122,7 +123,7 @@ def required(result: Result) -> list[str]:
 
 
 def reads_downtime(result: Result) -> bool:
-    return any(kind_of(name) in NEED_RESTORE_TIME for name in (*objectives(result), *required(result)))
+    return any(described(name).source is Source.DOWNTIME for name in (*objectives(result), *required(result)))
 
 
 def cause_of_downtime(result: Result) -> list[str]:
@@ -141,43 +142,45 @@ def cause_of_downtime(result: Result) -> list[str]:
     ]
 
 
-def cost_and_risk(result: Result) -> TextTable:
+def headline_figures(result: Result) -> dict[str, Figure]:
+    """The cost, the risk, and the metrics of the goal, by their labels."""
     design = result["best"] or result["closest"]
     if not design:
-        return TextTable("", (), [])
+        return {}
     metrics, asked = design["metrics"], [*objectives(result), *required(result)[:MAX_REQUIRED]]
-    names = [name for name in ("total_cost", "build_cost") if metrics.get(name)]
+    names = [name for name, metric in COMMON.items() if metric.is_money and metrics.get(name)]
     if metrics.get("total_cost") == metrics.get("build_cost"):
         names = [name for name in names if name in asked] or names[:1]
     is_telling = "unreliability" not in result.get("estimates", ()) and (metrics["unreliability"] or 0) < 0.9
     names += ["unreliability"] if is_telling and "reliability" not in asked else []
-    names += [
-        "expected_outages",
-        *(name for name in ("crashes", "recycles") if metrics.get(name)),
-        "availability",
-    ]
-    names += [name for name in asked if metrics.get(name) or not figures.is_money(name)]
+    names += ["expected_outages", *filter(metrics.get, names_from(Source.REPAIRS)), "availability"]
+    names += [name for name in asked if metrics.get(name) or not described(name).is_money]
 
-    def rows_of(name: str) -> Iterator[tuple[str, str]]:
-        value, downtime = (
-            figures.with_its_doubt(result, design, name),
-            name.removesuffix("availability") + "downtime_hours",
-        )
+    def rows_of(name: str) -> Iterator[tuple[str, Figure]]:
+        figure = figures.with_its_doubt(result, design, name)
+        downtime = name.removesuffix("availability") + "downtime_hours"
         if kind_of(name) != "availability":
-            yield metric_label(result, name), value
-        elif " to " in value:
-            yield metric_label(result, name), value
+            yield metric_label(result, name), figure
+        elif figure.has_range:
+            yield metric_label(result, name), figure
             yield from rows_of(downtime)
         else:
             is_slight = 0 < (metrics.get(downtime) or 0) < 1 / 3600
             time = "under 1 s" if is_slight else figures.with_its_doubt(result, design, downtime)
-            yield metric_label(result, name), f"{value}, down {time}"
+            yield metric_label(result, name), figure.followed_by(f"down {time}")
 
     # The downtime stands beside the availability.
     known = [name for name in names if metrics.get(name) is not None and name != "downtime_hours"]
-    rows = list(dict(row for name in known for row in rows_of(name)).items())
-    title = f"{'Cost and risk' if metrics.get('total_cost') or metrics.get('build_cost') else 'Risk'} over "
-    title += format_time(result["horizon_hours"] or 0)
+    return dict(row for name in known for row in rows_of(name))
+
+
+def cost_and_risk(result: Result) -> TextTable:
+    design = result["best"] or result["closest"]
+    if not design:
+        return TextTable("", (), [])
+    is_priced = design["metrics"].get("total_cost") or design["metrics"].get("build_cost")
+    title = f"{'Cost and risk' if is_priced else 'Risk'} over {format_time(result['horizon_hours'] or 0)}"
+    rows = [(label, str(figure)) for label, figure in headline_figures(result).items()]
     return TextTable(title + (", with 90% ranges" if result.get("uncertainty") else ""), (), rows, words=2)
 
 
@@ -242,7 +245,7 @@ def trade_offs(result: Result, most: int | None = None) -> TextTable:
     rows = [
         (
             ", ".join(in_words(result, *each) for each in entry["variables"].items()),
-            *(figures.with_its_error(entry, name) for name in names),
+            *(str(figures.with_its_error(entry, name)) for name in names),
         )
         for entry in result["pareto"]
     ]

@@ -1,12 +1,12 @@
 """Metrics with only the digits that mean something, for the answer. Tables of designs keep more."""
 
 import math
-import re
 from collections.abc import Mapping
 from decimal import ROUND_UP, Context, Decimal
+from typing import NamedTuple
 
 from planner.fields.units import format_rate, format_time, significant
-from planner.metrics import kind_of, opposite
+from planner.metrics import described, opposite
 from planner.models.registry import declared
 from planner.result import Design, Result
 from service.presentation import formatting
@@ -18,6 +18,23 @@ VISIBLE_RANGE = 0.005
 #: No accuracy is promised below this.
 SMALLEST = 1e-30
 MILLISECOND = 1 / 3.6e6
+
+
+class Figure(NamedTuple):
+    """A value, and what follows it in smaller type: its error, its range or a remark."""
+
+    value: str
+    remark: str = ""
+    has_range: bool = False
+    separator: str = " "
+
+    def followed_by(self, remark: str) -> "Figure":
+        if self.remark:
+            return self._replace(remark=f"{self.remark}, {remark}")
+        return self._replace(remark=remark, separator=", ")
+
+    def __str__(self) -> str:
+        return f"{self.value}{self.separator}{self.remark}" if self.remark else self.value
 
 
 def _plain(value: float) -> str:
@@ -61,11 +78,7 @@ def figure(name: str, metrics: Metrics, digits: int | None = None) -> str:
         return format_rate(significant(value, digits or 3))
     if digits is None and (value % 1 == 0 or value >= 100):
         return formatting.number(value if value >= 1e15 else round(value))
-    return _plain(significant(value, digits or (1 if value < 1e-6 else 3 if is_money(name) else 2)))
-
-
-def is_money(name: str) -> bool:
-    return kind_of(name) in ("total_cost", "build_cost")
+    return _plain(significant(value, digits or (1 if value < 1e-6 else 3 if described(name).is_money else 2)))
 
 
 def _digits(value: float, doubt: float) -> int:
@@ -73,21 +86,21 @@ def _digits(value: float, doubt: float) -> int:
     return max(math.floor(math.log10(value)) - math.floor(math.log10(doubt)) + 1, 2) if value > 0 else 2
 
 
-def with_its_error(design: Design, name: str, always: bool = False) -> str:
+def with_its_error(design: Design, name: str, always: bool = False) -> Figure:
     """With its simulation's standard error, if that reaches the digits that are shown, or `always`."""
     metrics, error = design["metrics"], design["standard_errors"].get(name)
     value = metrics.get(name) or 0.0
     if not error:
-        return figure(name, metrics)
+        return Figure(figure(name, metrics))
     if declared(name).unit == "probability":
         is_shown = always or error > VISIBLE_ERROR * min(value, metrics.get(opposite(name) or "") or 1.0)
-        return figure(name, metrics) + (f" ± {_plain(significant(100 * error, 1))}%" if is_shown else "")
-    if not always and error < VISIBLE_ERROR * value and not (is_money(name) and error >= 1):
-        return figure(name, metrics)
-    return f"{figure(name, metrics, min(_digits(value, error), 6))} ± {figure(name, {name: error}, 1)}"
+        return Figure(figure(name, metrics), f"± {_plain(significant(100 * error, 1))}%" if is_shown else "")
+    if not always and error < VISIBLE_ERROR * value and not (described(name).is_money and error >= 1):
+        return Figure(figure(name, metrics))
+    return Figure(figure(name, metrics, min(_digits(value, error), 6)), f"± {figure(name, {name: error}, 1)}")
 
 
-def with_its_doubt(result: Result, design: Design, name: str, always: bool = False) -> str:
+def with_its_doubt(result: Result, design: Design, name: str, always: bool = False) -> Figure:
     """A metric of the result's own design, with its range over the uncertain inputs, or else its error."""
     spreads = uncertainty["metrics"] if (uncertainty := result.get("uncertainty")) else {}
     spread, other = spreads.get(name), spreads.get(opposite(name) or "")
@@ -96,15 +109,12 @@ def with_its_doubt(result: Result, design: Design, name: str, always: bool = Fal
     ):
         return with_its_error(design, name, always)
     # With two digits a total cost's low end can round to below the build cost.
-    digits = max(_digits(spread["high"], (spread["high"] - spread["low"]) / 4), 3 if is_money(name) else 2)
+    digits = max(
+        _digits(spread["high"], (spread["high"] - spread["low"]) / 4), 3 if described(name).is_money else 2
+    )
     low, high = (
         figure(name, {name: own, opposite(name) or "": rest}, digits)
         for own, rest in ((spread["low"], other and other["high"]), (spread["high"], other and other["low"]))
     )
-    return figure(name, design["metrics"], digits) + ("" if low == high else f" ({low} to {high})")
-
-
-def parts(text: str) -> tuple[str, str]:
-    """A figure, and the range or remark after it."""
-    first, rest = re.split(r"(?= \(|, | ±|$)", text, maxsplit=1)
-    return first, rest.lstrip(", ")
+    value = figure(name, design["metrics"], digits)
+    return Figure(value) if low == high else Figure(value, f"({low} to {high})", has_range=True)

@@ -8,7 +8,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from planner.fields.units import format_probability
 from planner.version import __version__
-from service.presentation import answer, figures, fit_tables, formatting, plan_tables, reasons, tables
+from service.presentation import answer, fit_tables, formatting, plan_tables, reasons, tables
 
 STATIC = Path(__file__).with_name("static")
 
@@ -27,7 +27,6 @@ _TEMPLATES = Environment(
 )
 _TEMPLATES.globals.update(
     answer=answer,
-    figure_parts=figures.parts,
     tables=tables,
     plan_tables=plan_tables,
     fit_tables=fit_tables,

@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING
 
 from planner.errors import MAX_LISTED, listed
 from planner.fields.units import format_time
-from planner.metrics import COMMON, SYSTEM, kind_of
+from planner.metrics import (
+    COMMON,
+    SYSTEM,
+    Metric,
+    MetricValues,
+    Shown,
+    Source,
+    described,
+    kind_of,
+)
 from planner.result import Closest, Design, Miss, Restart, Result
 from planner.study.goal import parse_requirement
 from service.presentation import figures, formatting
@@ -16,30 +25,6 @@ from service.presentation.formatting import NONE
 if TYPE_CHECKING:
     from service.documents import Comparison, ListedDesign
     from storage.jobs import JobSummary
-
-#: Shown only where they are not 0.
-_IF_ANY = ("crashes", "recycles", "deploys", "planned_downtime_hours")
-_IF_PRICED = ("total_cost", "build_cost")
-_HEADLINE = (
-    "total_cost",
-    "build_cost",
-    "reliability",
-    "expected_outages",
-    *_IF_ANY,
-    "availability",
-    "downtime_hours",
-    "mttf_hours",
-)
-_BY_TIER = {
-    "units": "Units",
-    "total_cost": "Total cost",
-    "reliability": "No outage",
-    "expected_outages": "Outages",
-    "downtime_hours": "Downtime",
-    "crashes": "Crashes",
-    "recycles": "Recycles",
-    "restarts": "Restarts",
-}
 
 
 @dataclass(frozen=True)
@@ -91,13 +76,24 @@ def other_assumptions(result: Result) -> list[str]:
     return [text for text in result["assumptions"] if text not in result.get("decisive_assumptions", ())]
 
 
+def _is_shown(metric: Metric, values: MetricValues) -> bool:
+    return metric.shown is Shown.ALWAYS or (
+        metric.shown is Shown.IF_NOT_ZERO and bool(values.get(metric.name))
+    )
+
+
+def _is_rare(metric: Metric) -> bool:
+    """Whether most studies have none of it, so that a row of zeros would only distract."""
+    return metric.shown is Shown.IF_NOT_ZERO and not metric.is_money
+
+
 def all_metrics(result: Result, design: Design) -> TextTable:
     metrics = design["metrics"]
     curve = ["min_reliability"] if any("server" not in restart for restart in result["schedule"]) else []
-    headline = [name for name in _HEADLINE if name not in (*_IF_ANY, *_IF_PRICED) or metrics.get(name)]
+    headline = [name for name, metric in SYSTEM.items() if _is_shown(metric, metrics)]
     names = dict.fromkeys([*headline, *curve, *_own_metrics(metrics)])
     rows = [
-        (metric_label(result, name), figures.with_its_doubt(result, design, name, always=True))
+        (metric_label(result, name), str(figures.with_its_doubt(result, design, name, always=True)))
         for name in names
         if metrics.get(name) is not None
     ]
@@ -108,9 +104,13 @@ def by_tier(result: Result) -> TextTable:
     metrics = result["best"]["metrics"] if result["best"] else {}
     shares = result["explanation"]["shares"] if result["explanation"] else {}
     columns = {
-        name: words
-        for name, words in _BY_TIER.items()
-        if name not in (*_IF_ANY, *_IF_PRICED, "downtime_hours") or metrics.get(name)
+        name: metric.heading
+        for name, metric in COMMON.items()
+        if metric.heading
+        and (
+            metrics.get(name)
+            or (metric.shown is not Shown.IF_NOT_ZERO and metric.source is not Source.DOWNTIME)
+        )
     }
     rows = [
         (
@@ -250,7 +250,10 @@ def comparison(compared: "Comparison") -> TextTable:
             formatting.change(name, metrics[name]["difference"]),
         )
         for name in (*SYSTEM, *_own_metrics(metrics))
-        if any(side.get(name) if name in _IF_ANY else side.get(name) is not None for side in (first, second))
+        if any(
+            side.get(name) if _is_rare(described(name)) else side.get(name) is not None
+            for side in (first, second)
+        )
     ]
     names = [f"{side['name']} ({(side['id'] or '')[:8]})" for side in (compared["first"], compared["second"])]
     return TextTable("", ("", *names, "Change"), rows)

@@ -1,4 +1,4 @@
-"""The schedules of one tier that are worth holding against the goal."""
+"""The schedules of one tier that could be the best for the goal."""
 
 import math
 from collections.abc import Iterator
@@ -8,57 +8,66 @@ import numpy as np
 
 from planner.maintenance.optimal import criteria
 from planner.maintenance.optimal.best_times import LEVELS, BestTimes, counts_of
-from planner.metrics import NEED_RESTORE_TIME, SYSTEM
-from planner.models.interfaces import knows_its_downtime
+from planner.metrics import Metric, Source, described
+from planner.models.outages import outages_of
 from planner.numerics.arrays import Array, Mask
 from planner.numerics.repairable.curves import Totals
 from planner.study.design import Design
 from planner.study.schedule_goal import Demands, has_short_windows, restart_price
 
 HAZARD, OLDEST_AGE = "hazard", "oldest age"
-#: What times are chosen by: one of those two, or the weights of a sum.
+#: What the restart times minimise: `HAZARD`, `OLDEST_AGE`, or a sum with these weights.
 Measure = str | Totals
-_MEASURES: dict[str, Measure] = {
-    "expected_outages": Totals(outages=1),
-    **dict.fromkeys(NEED_RESTORE_TIME, Totals(downtime=1)),
-    "crashes": Totals(crashes=1),
-    "recycles": Totals(recycles=1),
-    "reliability": HAZARD,
-    "unreliability": HAZARD,
-    "min_reliability": OLDEST_AGE,
-}
-#: Totals are from tables and unrefined times, so one that is this much too high may yet be the lower.
+#: Totals come from tables and from unrefined times. A total that is higher by up to this factor may still win.
 ROUGHNESS = 1.02
 
 
+def _measure_of(metric: Metric) -> Measure | None:
+    """What to choose restart times by, to get the best value of a metric. None if the prices decide."""
+    match metric.source:
+        case Source.OUTAGES:
+            return Totals(outages=1)
+        case Source.DOWNTIME:
+            return Totals(downtime=1)
+        case Source.REPAIRS:
+            return Totals(**{metric.name: 1})
+        case Source.LIFETIME if metric.adds_over_tiers:
+            return HAZARD
+        case Source.LIFETIME | Source.MODEL:
+            return OLDEST_AGE
+    return None
+
+
 class Candidates:
-    """For a design of one tier. A schedule's number tells its restarts, and which measure its times are best by."""
+    """The schedules for a design of one tier.
+
+    A schedule is known by a number: its count of restarts times `len(measures)`, plus the index of its measure.
+    """
 
     def __init__(self, design: Design) -> None:
         ((name, self.tier),) = design.tiers.items()
         self.design, self.demands = design, Demands.of(design, name, self.tier)
         self.price = restart_price(design, self.tier)
-        #: Only the windows keep its restarts from being endless.
+        #: Restarts are free, so every further one would be better. Each window then gets at most one.
         self.one_in_a_window = not self.demands.are_bounded and has_short_windows(design)
         self.by = cache(self._best_times)
-        wanted = (
-            _MEASURES.get(kind, None if kind in SYSTEM else OLDEST_AGE) for kind in sorted(self.demands.kinds)
-        )
+        self.method = outages_of(self.tier.block)
+        wanted = (_measure_of(described(kind)) for kind in sorted(self.demands.kinds))
         self.measures = list(dict.fromkeys(self.simplified(each) for each in (self._prices, *wanted) if each))
 
     @property
     def _prices(self) -> Totals:
-        design, block = self.design, self.tier.block
-        if not knows_its_downtime(block):
+        design = self.design
+        if self.method.needs_restore_time:
             return Totals(outages=design.outage_cost + design.downtime_cost * (self.tier.restore_time or 0.0))
-        priced = block.comes_back and block.outage_curves(design.context(), 0.0).values[-1].any()
+        priced = self.method.counts_repairs and self.method.rates(design.context(), 0.0).values[-1].any()
         return Totals(design.downtime_cost, design.outage_cost, cost=float(priced))
 
     def simplified(self, measure: Measure) -> Measure:
-        """Measures that rank times alike are one. Where nothing is priced, that is the outages."""
+        """Measures that rank all times in the same order become equal. With no prices, the outages are minimised."""
         if isinstance(measure, str):
             return measure
-        if not any(measure) or not knows_its_downtime(self.tier.block):
+        if not any(measure) or self.method.needs_restore_time:
             return Totals(outages=1)
         return Totals(*(weight / max(measure) for weight in measure))
 
@@ -102,7 +111,7 @@ class Candidates:
         return gains
 
     def of_level(self, level: int) -> Iterator[list[int]]:
-        """For each number of restarts that could matter: its schedules, first that of the least cost."""
+        """For each number of restarts that could matter: its schedules, with the cheapest first."""
         worthwhile = np.full(LEVELS[level] + 1, bool(self.demands.reversed))
         for measure in self.measures:
             totals = self._totals(measure, level)

@@ -1,4 +1,4 @@
-"""What each option of a tier comes to, in the quantities that add over tiers."""
+"""The values of the quantities that add over tiers, for each option of a tier."""
 
 import math
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from planner.models.interfaces import (
     SolvableByCounts,
     own_restarts,
 )
+from planner.models.outages import outages_of
 from planner.numerics.arrays import Array, Indices, Mask
 from planner.study.space import Space
 from planner.study.variables import count
@@ -47,7 +48,7 @@ def quantities(
 
 
 def short_cut_holds(space: Space, name: str, numbers: Indices, needs: set[str]) -> bool:
-    """Whether a tier's short cut, if it has one, gives for these options what their plain evaluation does."""
+    """Whether a tier's short cut, if it has one, agrees with the plain evaluation of these options."""
     counted = _by_counts(space, name, numbers, needs, space.context())
     if counted is None:
         return True
@@ -68,7 +69,7 @@ def seconds_for(space: Space, name: str, needs: set[str]) -> float:
 
 
 def _counted_block(space: Space, name: str, needs: set[str]) -> Block | None:
-    """The tier's block, if its options differ in nothing but the counts of its children, and that is all it takes."""
+    """The tier's block, if its options differ only in its children's counts, and the counts decide `needs`."""
     study, variables = space.study, space.variables[space.tier_span[name]]
     tier, conflicts = space.tier(name, space.at(1)[space.tier_span[name]])
     countable = _COUNTABLE if study.outage_cost else _COUNTABLE | {"running_total"}
@@ -87,7 +88,7 @@ def _counted_block(space: Space, name: str, needs: set[str]) -> Block | None:
     if not variables or any(variable.name not in counts for variable in variables):
         return None
     inner = [block for child in children for _, block in descendants(child.block)]
-    if any(block.comes_back for block in (tier.block, *inner)):
+    if any(outages_of(block).counts_repairs for block in (tier.block, *inner)):
         return None
     return None if any(own_restarts(block, 0.0) or any(block.conflicts()) for block in inner) else tier.block
 

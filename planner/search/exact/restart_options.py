@@ -13,8 +13,7 @@ from planner.maintenance.calendar import calendar_of
 from planner.maintenance.optimal.best_times import LEVELS, TOLERANCE
 from planner.maintenance.optimal.candidates import HAZARD, Candidates, Measure, candidates_of
 from planner.maintenance.policies import is_late
-from planner.metrics import COMMON, COMPLEMENTS, SYSTEM
-from planner.models.interfaces import knows_its_downtime
+from planner.metrics import COMMON, SYSTEM, Source, described, names_from
 from planner.numerics.arrays import Array
 from planner.numerics.repairable.curves import Totals
 from planner.search.exact.options import Doubt, OptionTable, Row, table_of
@@ -35,7 +34,7 @@ class _Entry(NamedTuple):
 
 
 class _MoreRestarts(TierOutcome):
-    """The best that a tier could come to with so many restarts or more."""
+    """An optimistic bound on a tier's figures with `count` restarts or more."""
 
     def __init__(self, name: str, candidates: Candidates, count: int) -> None:
         design = candidates.design
@@ -43,7 +42,7 @@ class _MoreRestarts(TierOutcome):
         self.candidates, self.restarts = candidates, count
         self.restart_times, self.ages = np.zeros(count), np.array([design.horizon / limits.RESTARTS])
         self.planned_downtime = min(count * self.tier.restart_downtime, design.horizon)
-        self.own_restarts = []
+        self.own_restarts, self.long_run_share = [], None
 
     def _floor(self, measure: Measure) -> float:
         # A little is added, so that more restarts never seem to win by the tables' error alone.
@@ -59,15 +58,15 @@ class _MoreRestarts(TierOutcome):
 
     @cached_property
     def repairs(self) -> Totals:
-        if not self.tier.block.comes_back:
+        if not self.method.counts_repairs:
             return Totals()
-        return Totals(**{name: self._floor(Totals(**{name: 1})) for name in ("crashes", "recycles", "cost")})
+        return Totals(
+            **{name: self._floor(Totals(**{name: 1})) for name in (*names_from(Source.REPAIRS), "cost")}
+        )
 
     @cached_property
-    def outage_share(self) -> float | None:
-        if knows_its_downtime(self.tier.block):
-            return min(self._floor(Totals(downtime=1)) / self.design.horizon, 1.0)
-        return self._share_of_restores()
+    def outage_downtime(self) -> float:
+        return self._floor(Totals(downtime=1))
 
 
 def restart_table(
@@ -126,7 +125,11 @@ def _evaluated(design: Design, times: Array, needs: set[str], row: Row) -> _Entr
 
 
 def _of_one_count(candidates: Candidates, schedules: list[int], needs: set[str]) -> Iterator[_Entry]:
-    """Where the goal ranks times otherwise than their cost does, a bound stands for all the times between."""
+    """The rows for one number of restarts.
+
+    The best times for a metric of the goal can differ from the cheapest times. A compromise between the two was not
+    tried and might win, so one more row holds the best value of each quantity as a bound.
+    """
     design, found = candidates.design, {}
     for schedule in schedules:
         times = candidates.times(schedule)
@@ -139,7 +142,7 @@ def _of_one_count(candidates: Candidates, schedules: list[int], needs: set[str])
     if not others:
         return
     ideal = {
-        need: (max if need in COMPLEMENTS else min)(
+        need: (max if described(need).complement else min)(
             each.bounds[need] for each in found.values() if each.bounds
         )
         for need in needs

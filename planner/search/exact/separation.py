@@ -1,4 +1,4 @@
-"""A goal as sums over tiers, where it is one. Probabilities that multiply become sums of their logarithms."""
+"""A goal rewritten as sums over tiers, if that is possible. A product of probabilities becomes a sum of logarithms."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner import limits
-from planner.metrics import COMPLEMENTS, NEED_RESTORE_TIME, kind_of, tier_of
+from planner.metrics import Metric, Source, described, names_from, tier_of
 from planner.models.interfaces import restarts_itself
 from planner.numerics.arrays import Array, Mask
 from planner.study.goal import ROUNDING, WORST, Requirement, objectives_of
@@ -18,23 +18,6 @@ from planner.study.tree import alternatives
 from planner.study.uncertain_inputs import confidence_of
 from planner.study.variables import count
 
-#: Metric -> the quantity that adds over tiers, and whether the metric rises with it.
-_SUMS = {
-    "reliability": ("cumulative_hazard", False),
-    "unreliability": ("cumulative_hazard", True),
-    "availability": ("log_down", False),
-    "unavailability": ("log_down", True),
-    "downtime_hours": ("log_down", True),
-    "total_cost": ("running_total", True),
-    **{
-        name: (name, True)
-        for name in ("build_cost", "units", "restarts", "expected_outages", "planned_downtime_hours")
-    },
-    **{name: (name, True) for name in ("crashes", "recycles", "deploys")},
-}
-#: These do not add over tiers, but are no worse than such a sum says. That will do to choose a schedule.
-_BOUNDED_BY = {"min_reliability": ("peak_hazard", False), "rejuvenations": ("schedule_entries", True)}
-_SHARES = ("unreliability", "unavailability", "downtime_hours")
 SHARED_DOWNTIME = "the search added up the tiers' restart_downtime, though restarts at one time count once"
 
 
@@ -47,7 +30,7 @@ class Column(NamedTuple):
 
 
 class Downtime(NamedTuple):
-    """The part of a total cost that does not add over tiers, as it is availabilities that multiply."""
+    """The part of a total cost that does not add over tiers, because the tiers' availabilities multiply."""
 
     #: The column of log_down, and its sign.
     column: int
@@ -120,20 +103,25 @@ class Separation:
             total += rule.violation(value, value)
         return total
 
-    def _as_sum(self, metric: str, value: float) -> float:
-        if metric in COMPLEMENTS or metric == "min_reliability":
+    def _as_sum(self, name: str, value: float) -> float:
+        metric = described(name)
+        if metric.more_is_better:
             return -math.log(value) if value > 0 else WORST
-        if metric in _SHARES:
-            share = value / self.horizon if metric == "downtime_hours" else value
-            return -math.log1p(-share) if share < 1 else WORST
+        if whole := self._whole(metric):
+            return -math.log1p(-value / whole) if value < whole else WORST
         return value
 
-    def _as_metric(self, metric: str, total: Array) -> Array:
-        if metric in COMPLEMENTS or metric == "min_reliability":
+    def _as_metric(self, name: str, total: Array) -> Array:
+        metric = described(name)
+        if metric.more_is_better:
             return np.exp(-total)
-        if metric in _SHARES:
-            return -np.expm1(-total) * (self.horizon if metric == "downtime_hours" else 1.0)
-        return total
+        return -np.expm1(-total) * whole if (whole := self._whole(metric)) else total
+
+    def _whole(self, metric: Metric) -> float | None:
+        """For a metric that is a share of something, such as the downtime: the size of the whole."""
+        if metric.source not in (Source.LIFETIME, Source.DOWNTIME):
+            return None
+        return self.horizon if metric.unit == "hours" else 1.0
 
     def _column(self, column: Column) -> int:
         if column not in self.columns:
@@ -143,9 +131,10 @@ class Separation:
     def _term(self, study: Study, metric: str, lower_is_better: bool) -> Criterion:
         tier = tier_of(metric)
         own = metric.removeprefix(f"{tier}.") if tier else metric
-        quantity, rises = (
-            (own, True) if tier and own == "total_cost" else (_SUMS | _BOUNDED_BY).get(own, (own, True))
-        )
+        quantity, rises = own, True
+        # One tier's total cost needs no splitting, as no other tier's downtime is part of it.
+        if (summand := described(metric).summand) and not (tier and own == "total_cost"):
+            quantity, rises = summand.quantity, not described(metric).more_is_better
         sign = 1 if rises == lower_is_better else -1
         term = Criterion(self._column(Column(quantity, sign, tier)))
         if metric == "total_cost" and study.downtime_cost:
@@ -170,7 +159,7 @@ def obstacle(space: Space) -> str | None:
     if space.study.rejuvenation.goal:
         return "the schedule has a goal of its own; remove rejuvenation.goal"
     for metric in space.study.goal.metrics:
-        if not tier_of(metric) and metric not in _SUMS and kind_of(metric) != "uses":
+        if not tier_of(metric) and not described(metric).adds_over_tiers:
             return f"{metric} neither adds nor multiplies over tiers; ask it of a single tier"
     for name, roots in space.tier_roots.items():
         if (count(roots) or 0) > limits.TIER_OPTIONS:
@@ -185,7 +174,7 @@ def shares_downtime(space: Space) -> bool:
     """
     study = space.study
     priced = {"total_cost"} if study.downtime_cost else set()
-    if NEED_RESTORE_TIME.union({"planned_downtime_hours"}, priced).isdisjoint(study.goal.metrics):
+    if {*names_from(Source.DOWNTIME), "planned_downtime_hours", *priced}.isdisjoint(study.goal.metrics):
         return False
 
     def may_pause(tier: Tier) -> bool:

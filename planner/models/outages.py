@@ -1,0 +1,180 @@
+"""One interface for a tier's outages and downtime. `outages_of` chooses the method that suits a block.
+
+| Method | For a block that | How |
+| --- | --- | --- |
+| `RenewalOutages` | stays failed | Each outage renews the tier, so the outages are a renewal process |
+| `ChainOutages` | is a Markov chain | Accumulated rewards of the chain |
+| `CurveOutages` | has units that come back | Integrals of its outage curves |
+| `SelfRepairingOutages` | is an outside `SelfRepairing` model | The model's own methods |
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+
+from planner.models.block import Block, Context, defined_by, descendants
+from planner.models.curve_cache import unit_curves
+from planner.models.interfaces import SelfRepairing
+from planner.numerics.arrays import Array
+from planner.numerics.renewal import is_past_precision
+from planner.numerics.repairable.cells import CellAverages, geometric_edges
+from planner.numerics.repairable.curves import Totals
+from planner.numerics.repairable.first_life import Repair
+
+
+@dataclass(frozen=True, eq=False)
+class Stretches:
+    """The horizon, cut at a tier's restarts and deploys. The first stretch begins at `age`, and the others fresh."""
+
+    context: Context
+    #: In hours.
+    lengths: Array
+    age: float = 0.0
+
+    @property
+    def final_ages(self) -> Array:
+        """The tier's age at the end of each stretch."""
+        return np.append(self.lengths[0] + self.age, self.lengths[1:])
+
+
+class Outages(ABC):
+    """How often a block is down, and for how long."""
+
+    #: The model does not say how long an outage lasts, so the tier's `restore_time` must.
+    needs_restore_time: ClassVar[bool] = False
+    #: It counts the crashes and recycles of its units.
+    counts_repairs: ClassVar[bool] = False
+    #: Its figures come from curves on a grid, and are good to about 1%.
+    is_on_a_grid: ClassVar[bool] = False
+
+    def __init__(self, block: Block) -> None:
+        self.block = block
+
+    def count(self, stretches: Stretches) -> float:
+        """The expected number of outages."""
+        return self.block.expected_outages(stretches.context, stretches.lengths, stretches.age)
+
+    @abstractmethod
+    def downtime(self, stretches: Stretches) -> float:
+        """The expected hours down, not counting a tier's `restore_time`."""
+
+    @property
+    def long_run_unavailability(self) -> float | None:
+        """If there is one, it is reported for a tier that is neither restarted nor aged."""
+        return None
+
+    def repairs(self, stretches: Stretches) -> Totals:
+        """The expected crashes and recycles, and their cost."""
+        return Totals()
+
+    def hazard_from_age(self, context: Context, age: float) -> Callable[[Array], Array] | None:
+        """The cumulative hazard of a stretch that begins at `age`, by its length, if the lifetime does not give it."""
+        return None
+
+    def cumulative_hazard(self, stretches: Stretches) -> float:
+        """-log of the chance of no outage in any stretch, given that the tier has lasted to its age."""
+        life, lengths, age = self.block.lifetime(stretches.context), stretches.lengths, stretches.age
+        if len(lengths) == 1 and not age:
+            return life.cumulative_hazard_at(float(lengths[0]))
+        if aged := self.hazard_from_age(stretches.context, age):
+            return float(aged(lengths[:1]).sum() + life.cumulative_hazard(lengths[1:]).sum())
+        at_age, first, *later = life.cumulative_hazard(np.append(age, stretches.final_ages)).tolist()
+        ends_at_once = lengths[0] > 0 and is_past_precision(at_age, first)
+        return float((at_age if ends_at_once else max(first - at_age, 0.0)) + sum(later))
+
+    def rates(self, context: Context, age: float) -> CellAverages:
+        """The rate of each of the `Totals`, by the time since a stretch began at `age`."""
+        edges = np.union1d(geometric_edges(1e-4 * context.horizon, context.horizon, 0.1), [context.horizon])
+        totals = np.zeros((len(Totals._fields), len(edges)))
+        for index, length in enumerate(edges[1:, None], start=1):
+            stretch = Stretches(context, length, age)
+            totals[:, index] = Totals(self.downtime(stretch), self.count(stretch))
+        return CellAverages.of_integrals(edges, np.maximum(np.diff(totals), 0.0))
+
+
+class RenewalOutages(Outages):
+    needs_restore_time = True
+
+    def downtime(self, stretches: Stretches) -> float:
+        return 0.0
+
+    def rates(self, context: Context, age: float) -> CellAverages:
+        if defined_by(self.block, "expected_outages") is not Block:
+            return super().rates(context, age)
+        # A renewal process is a unit that is repaired at once.
+        return unit_curves(self.block.lifetime(context).interpolant, Repair(0.0), context.horizon, age)
+
+
+class SelfRepairingOutages(Outages):
+    """An adapter for the released `SelfRepairing` interface."""
+
+    block: Any
+
+    def downtime(self, stretches: Stretches) -> float:
+        hours: float = self.block.downtime(stretches.context, stretches.lengths, stretches.age)
+        return hours
+
+    @property
+    def long_run_unavailability(self) -> float | None:
+        share: float | None = self.block.long_run_unavailability
+        return share
+
+
+class ChainOutages(SelfRepairingOutages):
+    counts_repairs = True
+
+    def repairs(self, stretches: Stretches) -> Totals:
+        crashes, cost = self.block.crashes_and_cost(stretches.context, stretches.lengths, stretches.age)
+        return Totals(crashes=crashes, cost=cost)
+
+    def rates(self, context: Context, age: float) -> CellAverages:
+        curves: CellAverages = self.block.outage_curves(context, age)
+        return curves
+
+
+class CurveOutages(Outages):
+    counts_repairs = True
+    is_on_a_grid = True
+
+    def count(self, stretches: Stretches) -> float:
+        # The grid's error must not put the expected outages below the chance of one outage.
+        return max(self.repairs(stretches).outages, -math.expm1(-self.cumulative_hazard(stretches)))
+
+    def downtime(self, stretches: Stretches) -> float:
+        return self.repairs(stretches).downtime
+
+    def repairs(self, stretches: Stretches) -> Totals:
+        return _integrated(self.block, stretches)
+
+    def hazard_from_age(self, context: Context, age: float) -> Callable[[Array], Array] | None:
+        """Here every unit has that age. That is not so in a tier that has run for as long with no outage."""
+        if not age or not any(inner.lifetime_is_estimated for _, inner in descendants(self.block)):
+            return None
+        hazard = self.block.outage_curves(context, age).hazard
+        return lambda hours: hazard.integral(hours.ravel())[0].reshape(hours.shape)
+
+    def rates(self, context: Context, age: float) -> CellAverages:
+        return self.block.outage_curves(context, age)
+
+
+# The outages, the downtime and the repairs of the same stretches are asked for one after another.
+@lru_cache(maxsize=256)
+def _integrated(block: Block, stretches: Stretches) -> Totals:
+    context, lengths = stretches.context, stretches.lengths
+    totals = block.outage_curves(context, stretches.age).totals(lengths[:1])
+    if len(lengths) > 1:
+        totals += block.outage_curves(context, 0.0).totals(lengths[1:])
+    return Totals(*totals.tolist())
+
+
+def outages_of(block: Block) -> Outages:
+    if isinstance(block, SelfRepairing) and not block.comes_back:
+        return SelfRepairingOutages(block)
+    if isinstance(block, SelfRepairing) and block.is_solved_exactly:
+        return ChainOutages(block)
+    return CurveOutages(block) if block.comes_back else RenewalOutages(block)
