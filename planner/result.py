@@ -179,6 +179,8 @@ class Result(TypedDict):
     details: dict[str, dict[str, Any]]
     #: What to set, in sentences. This and the other optional fields are not in the results of 0.1.0.
     advice: NotRequired[list[str]]
+    #: The variables whose values `advice` states. It is not in the results of 0.2.0.
+    advised_variables: NotRequired[list[str]]
     #: The metrics of the design that are only estimates.
     estimates: NotRequired[list[str]]
     #: Where the design has uncertain inputs.

@@ -17,6 +17,7 @@ from planner.fields.records import FrozenMap, FrozenRecord, canonical
 from planner.fields.types import Amount, Cost, MayBeOpen, Named, parsed_by, quantity
 from planner.fields.units import PerHour, parse_number
 from planner.metrics import Metric, MetricValues
+from planner.models.advice import Advice, ModelsOwnWords, RecycleUnits, clauses
 from planner.models.checks import checked_lifetime, is_outside
 from planner.models.curve_cache import cached_curves
 from planner.models.registry import all_models, find_model
@@ -125,7 +126,7 @@ class Block(Priced, RepairFields, ReleasedBlock):
 
     @property
     def comes_back(self) -> bool:
-        """Whether it has outage curves."""
+        """Whether it recovers from an outage by itself. If so, it has outage curves."""
         return self.repaired_units() is not None
 
     def solve_curves(self, context: Context, age: float) -> OutageCurves:
@@ -137,7 +138,7 @@ class Block(Priced, RepairFields, ReleasedBlock):
 
     @property
     def lifetime_is_estimated(self) -> bool:
-        """Whether `solve` does not hold for it, as something comes back before its first outage."""
+        """Whether a unit can come back before the first outage. The lifetime is then estimated from the curves."""
         return bool((units := self.repaired_units()) and units.are_recycled)
 
     def children(self) -> list[Child]:
@@ -179,10 +180,13 @@ class Block(Priced, RepairFields, ReleasedBlock):
         """Its `assumptions`, and those that depend on its fields."""
         return map(Assumption, self.assumptions)
 
-    def advice_in_words(self, copies: int) -> str | None:
-        """What to set, as a clause such as "recycle it after 24 h", where so many copies of it run."""
+    def _advice(self, copies: int) -> list[Advice]:
         units = self.repaired_units()
-        return units.advice(copies) if units and "recycle" in self.repair_settings() else None
+        return [RecycleUnits(units, copies)] if units and "recycle" in self.repair_settings() else []
+
+    def advice_in_words(self, copies: int) -> str | None:
+        """What to set, as a clause such as "recycle it after 24 h". `copies` of this block run."""
+        return clauses(self._advice(copies)) or None
 
     @classmethod
     def unknown_key(cls, key: str) -> str:
@@ -211,12 +215,19 @@ def descendants(block: Block, path: str = "") -> Iterator[tuple[str, Block]]:
     return ((child.name, child.block) for child in running_blocks(block, path))
 
 
+def advice_of(block: Block, copies: int) -> list[Advice]:
+    """What to set on a block of which `copies` run."""
+    if defined_by(block, "advice_in_words") is Block:
+        return block._advice(copies)
+    return [ModelsOwnWords(text)] if (text := block.advice_in_words(copies)) else []
+
+
 def is_simulated(block: Block) -> bool:
     return any(inner.simulates for _, inner in descendants(block))
 
 
 def defined_by(block: Block, member: str) -> type:
-    """The class that a block has a member from. A short cut says nothing of a subclass that solves differently."""
+    """The class from which a block inherits a member. A subclass that overrides `solve` cannot use a short cut."""
     return next(base for base in type(block).__mro__ if member in vars(base))
 
 
@@ -291,7 +302,7 @@ AnyBlock = Annotated[Block, parsed_by(parse_block, {"x-block": True})]
 
 
 class Holder(FrozenRecord):
-    """A block with settings of its place, which a study writes in the same mapping as the block's fields."""
+    """A block together with the settings of its tier or part. A study writes both in one mapping."""
 
     block: AnyBlock
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from planner.fields.records import FrozenRecord
 from planner.fields.types import Amount, PositiveTime, Time, quantity
-from planner.fields.units import Percent, format_time, parse_time_or_percent
+from planner.fields.units import Percent, parse_time_or_percent
 from planner.numerics.repairable.first_life import Repair
 
 Jitter = Annotated[float, quantity(parse_time_or_percent, "a time or a percentage, of 0 or more")]
@@ -34,14 +34,6 @@ class RepairedUnits(NamedTuple):
     @property
     def are_recycled(self) -> bool:
         return self.repair.after < math.inf
-
-    def advice(self, blocks: int) -> str:
-        """Where so many copies of their block run."""
-        if not self.are_recycled:
-            return "do not recycle"
-        first, last = map(format_time, (self.repair.after, self.repair.after + self.repair.jitter))
-        whom = "each" if blocks * self.copies > 1 else "it"
-        return f"recycle {whom} after {first if first == last else f'{first} to {last}'}"
 
 
 class RepairFields(FrozenRecord):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from datetime import timedelta
+from typing import NamedTuple
 
 from planner.evaluation.design import Evaluation
 from planner.evaluation.tier import TierOutcome
@@ -45,6 +46,18 @@ _OBSTACLES: dict[Obstacle, tuple[str, str]] = {
 }
 
 
+class Note(NamedTuple):
+    """A warning. It becomes a sentence when the result is written."""
+
+    text: str
+    #: The tier or block that it is about, such as "app.unit". It is empty for the whole study.
+    path: str = ""
+
+    @property
+    def sentence(self) -> str:
+        return f"{self.path}: {self.text}" if self.path else self.text
+
+
 def assumptions(evaluation: Evaluation) -> list[Assumption]:
     design = evaluation.design
     restarting = design.rejuvenation.policy != "none" and bool(evaluation.schedule.curve.names)
@@ -62,7 +75,13 @@ def assumptions(evaluation: Evaluation) -> list[Assumption]:
     return list(dict.fromkeys(found))
 
 
-def about_search(space: Space, state: SearchState) -> Iterator[str]:
+def about_search(space: Space, state: SearchState) -> Iterator[Note]:
+    yield from map(Note, _about_coverage(space, state))
+    yield from _about_idle_prices(space)
+    yield from map(Note, _about_goal(space))
+
+
+def _about_coverage(space: Space, state: SearchState) -> Iterator[str]:
     study = space.study
     if state.failed and state.tier_options:
         yield f"{state.failed:,} of the options could not be evaluated; the exhaustive strategy gives the reasons."
@@ -70,7 +89,10 @@ def about_search(space: Space, state: SearchState) -> Iterator[str]:
         yield f"{state.failed:,} of the designs could not be evaluated; the list of designs gives each one's reason."
     if space.variables and not study.goal.objectives:
         yield "The goal has no objective, so the design that meets the requirements at the least build_cost is taken."
-    yield from _about_idle_prices(space)
+
+
+def _about_goal(space: Space) -> Iterator[str]:
+    study = space.study
     if reader := repairs.reader_of_estimates(space):
         yield (
             f"The answer rests on {reader}, and where units come back the chance of no outage is only an estimate. "
@@ -93,7 +115,7 @@ def _recovery_fields(record: FrozenRecord) -> tuple[str, ...]:
     return (*record.recovery_fields, "repair_time") if isinstance(record, Block) else record.recovery_fields
 
 
-def _about_idle_prices(space: Space) -> Iterator[str]:
+def _about_idle_prices(space: Space) -> Iterator[Note]:
     """Prices of restarts that no design can make."""
     policies = policies_of(space.study)
     for name, tier in space.study.tiers.items():
@@ -110,16 +132,22 @@ def _about_idle_prices(space: Space) -> Iterator[str]:
             reason = "it is not restarted without a restart_every"
         else:
             continue
-        yield f"{name}: {' and '.join(given)} {'has' if len(given) == 1 else 'have'} no effect, as {reason}."
+        yield Note(
+            f"{' and '.join(given)} {'has' if len(given) == 1 else 'have'} no effect, as {reason}.", name
+        )
 
 
-def about_design(evaluation: Evaluation, metrics: MetricValues) -> Iterator[str]:
-    yield from _about_schedule(evaluation)
+def about_design(evaluation: Evaluation, metrics: MetricValues) -> Iterator[Note]:
+    yield from map(Note, _about_schedule(evaluation))
     for name, outcome in evaluation.tiers.items():
-        yield from (f"{name}: {text}" for text in _about_tier(outcome))
+        yield from (Note(text, name) for text in _about_tier(outcome))
         for path, block in descendants(outcome.tier.block, name):
             texts = *block.warnings(evaluation.context), *first_outages_only(block), *_about_fields(block)
-            yield from (f"{path}: {text}" for text in texts)
+            yield from (Note(text, path) for text in texts)
+    yield from map(Note, _about_metrics(evaluation, metrics))
+
+
+def _about_metrics(evaluation: Evaluation, metrics: MetricValues) -> Iterator[str]:
     for name, value in metrics.items():
         if value is None and kind_of(name) == "mttf_hours":
             bound = evaluation.bounds(name, value)[0]

@@ -1,23 +1,16 @@
 """From a finished search to its result."""
 
 import json
-from contextlib import suppress
-from datetime import datetime, timedelta
-from itertools import product
 from typing import Any
-
-import numpy as np
 
 from planner.evaluation import standard_errors
 from planner.evaluation.design import Evaluation
-from planner.evaluation.tier import TierOutcome
 from planner.fields.moments import stamp
 from planner.fields.open_values import Choice, Range
-from planner.fields.units import format_time
-from planner.maintenance.recurrence import NoRuleError, rule_of
 from planner.models.block import descendants
-from planner.result import Closest, Design, GoalSummary, Miss, Restart, Result
-from planner.results import caveats, repairs
+from planner.result import Closest, Design, GoalSummary, Miss, Result
+from planner.results import caveats, dated_schedule, repairs
+from planner.results.advice import advice_for, in_sentences
 from planner.results.explanation import explain
 from planner.results.proof import about_the_ends, certainty
 from planner.results.uncertainty import uncertainty
@@ -75,6 +68,7 @@ def blank_result(space: Space, state: SearchState) -> Result:
         "explanation": None,
         "details": {},
         "advice": [],
+        "advised_variables": [],
         "estimates": [],
         "uncertainty": None,
         "assumptions": [],
@@ -101,10 +95,8 @@ def conclude(space: Space, state: SearchState) -> Result:
     result["assumptions"] = [each.text for each in assumed]
     result["decisive_assumptions"] = [each.text for each in assumed if each.decisive]
     result["estimates"] = repairs.estimated_metrics(evaluation.design, incumbent["metrics"])
-    result["warnings"] += [
-        *caveats.about_search(space, state),
-        *caveats.about_design(evaluation, incumbent["metrics"]),
-    ]
+    notes = [*caveats.about_search(space, state), *caveats.about_design(evaluation, incumbent["metrics"])]
+    result["warnings"] += [note.sentence for note in notes]
     proven, result["search"]["certainty"] = certainty(space, state, evaluation)
     result["uncertainty"] = uncertainty(space, state, evaluation, incumbent["metrics"], result["warnings"])
     if not state.front:
@@ -119,9 +111,13 @@ def conclude(space: Space, state: SearchState) -> Result:
         result["pareto"] = [incumbent, *others]
     settings = evaluation.design.rejuvenation
     result["policy"], result["threshold"] = settings.policy, settings.threshold
-    result["schedule"], result["schedule_summary"] = _dated(evaluation), _summary(evaluation)
+    result["schedule"] = [entry.document() for entry in dated_schedule.entries(evaluation)]
+    result["schedule_summary"] = dated_schedule.summary(evaluation)
     result["explanation"] = explain(space, vector, evaluation, incumbent["metrics"])
-    result["advice"] = repairs.advice(evaluation.design, incumbent["variables"])
+    advice = advice_for(evaluation.design, incumbent["variables"])
+    result["advice"] = in_sentences(evaluation.design, advice)
+    stated = {name for each in advice for name in each.variables}
+    result["advised_variables"] = [name for name in incumbent["variables"] if name in stated]
     for name, outcome in evaluation.tiers.items():
         for path, block in descendants(outcome.tier.block, name):
             of_tier = repairs.outage_rate(outcome) if path == name else {}
@@ -155,86 +151,6 @@ def _closest(space: Space, entry: Design, evaluation: Evaluation) -> Closest:
             "value": entry["metrics"].get(rule.metric) if rule else None,
             "limit": rule.limit if rule else None,
         }
-        for text, _, rule in judge(space, evaluation, entry["metrics"]).shortfalls
+        for text, _, rule, _ in judge(space, evaluation, entry["metrics"]).shortfalls
     ]
     return {**entry, "misses": misses}
-
-
-def _dated(evaluation: Evaluation) -> list[Restart]:
-    schedule, curve, begins = evaluation.schedule, evaluation.schedule.curve, evaluation.design.begins
-
-    def entry(hours: float, tiers: list[str], before: float, after: float, duration: float) -> Restart:
-        return {
-            "hours": hours,
-            "at": stamp(begins + timedelta(hours=hours)),
-            "tiers": tiers,
-            "reliability_before": before,
-            "reliability_after": after,
-            "duration_hours": float(duration),
-        }
-
-    entries = [
-        entry(
-            hours,
-            [curve.names[tier] for tier in tiers],
-            schedule.reliability_at(hours),
-            schedule.reliability_at(hours + curve.duration, hours),
-            curve.duration,
-        )
-        for hours, tiers in schedule.occasions
-    ]
-    for name, outcome in evaluation.tiers.items():
-        for path, copies, born, own in outcome.own_restarts:
-            for (hours, server), copy in product(zip(own.hours, own.servers, strict=True), range(copies)):
-                level = schedule.reliability_at(born + hours)
-                rolling = entry(born + hours, [name], level, level, own.duration)
-                rolling["block"], rolling["server"] = name + path, server
-                if copies > 1:
-                    rolling["copy"] = copy + 1
-                entries.append(rolling)
-    return sorted(entries, key=lambda restart: restart["hours"])
-
-
-def _summary(evaluation: Evaluation) -> str:
-    sentences = [_restarts_in_words(name, outcome) for name, outcome in evaluation.tiers.items()]
-    deployed = [
-        f"{name} is deployed {_times(len(outcome.deploys))} anyway."
-        for name, outcome in evaluation.tiers.items()
-        if outcome.deploys
-    ]
-    return " ".join([" ".join(filter(None, sentences)) or _why_no_restarts(evaluation), *deployed])
-
-
-def _times(count: int) -> str:
-    return {1: "once", 2: "twice"}.get(count, f"{count} times")
-
-
-def _restarts_in_words(name: str, outcome: TierOutcome) -> str:
-    times, sentences = outcome.restart_times, []
-    if len(times):
-        design = outcome.design
-        moments = [
-            datetime.fromisoformat(stamp(design.begins + timedelta(hours=hours))) for hours in times.tolist()
-        ]
-        pace = f", about every {format_time(float(np.diff(times).mean()), 3)}" if len(times) > 1 else ""
-        with suppress(NoRuleError):
-            pace = f": {rule_of(design, moments).in_words()}"
-        sentences.append(f"Restart {name} {_times(len(times))}{pace}.")
-    if servers := sum(rolling.total for rolling in outcome.own_restarts):
-        sentences.append(f"Restart the servers of {name} one at a time, {servers} in all.")
-    return " ".join(sentences)
-
-
-def _why_no_restarts(evaluation: Evaluation) -> str:
-    schedule, policy = evaluation.schedule, evaluation.design.rejuvenation.policy
-    if policy == "none":
-        return "No restarts: the rejuvenation policy is none."
-    if not schedule.curve.names:
-        return "No restarts: no tier can be restarted."
-    if schedule.delays:
-        return "No restarts: the calendar allows none in time."
-    if policy == "interval":
-        return "Never restart: no tier comes due within the horizon."
-    if policy == "optimal":
-        return "Never restart: no restart is worth what it costs."
-    return "Never restart: reliability stays above the threshold for the whole horizon."

@@ -13,7 +13,7 @@ from planner.result import Binding, Effect, Explanation, Sensitivity, Step
 from planner.results.inputs import estimated_inputs
 from planner.results.repairs import never_recycled
 from planner.search.scheduling import scheduled
-from planner.search.trial import FIRST_DRAWS, confident, judge, judge_as_guessed
+from planner.search.trial import FIRST_DRAWS, Shortfall, judge, judge_as_guessed
 from planner.study.design import Design
 from planner.study.space import Space
 from planner.study.study import THRESHOLD_POLICIES, Rejuvenation
@@ -32,6 +32,7 @@ class _Outcome(NamedTuple):
     effect: Effect
     is_a_gain: bool
     metrics: MetricValues
+    shortfalls: list[Shortfall]
 
 
 class _Explainer:
@@ -43,7 +44,8 @@ class _Explainer:
         names = ["total_cost", "reliability", "expected_outages", "availability", *self.goal.metrics]
         self.shown = [each for name in names for each in (name, opposite(name)) if each]
         self.left_out, self.effort = 0, 0.0
-        self.blocking: set[str] = set()
+        #: What rules out the steps that would be a gain.
+        self.blocking: list[Shortfall] = []
 
     def _affordable(self, design: Design, draws: int = 1) -> bool:
         changed = self.winner.changed_tiers(design)
@@ -77,7 +79,10 @@ class _Explainer:
             "misses": [shortfall.text for shortfall in shortfalls],
         }
         return _Outcome(
-            effect, scores < self.scores, {name: found[name] for name in self.shown if name in found}
+            effect,
+            scores < self.scores,
+            {name: found[name] for name in self.shown if name in found},
+            shortfalls,
         )
 
     def _alternatives(self, variable: Variable) -> list[float]:
@@ -112,21 +117,22 @@ class _Explainer:
                             "metrics": found.metrics,
                         }
                     )
-                    self.blocking.update(found.effect["misses"] if found.is_a_gain else ())
+                    self.blocking += found.shortfalls if found.is_a_gain else []
         return steps
 
     def requirements(self) -> Iterator[Binding]:
         """A requirement binds if it has no slack, or if it rules out a step that would be a gain."""
-        alone = (
-            [confident(self.goal.confidence)] if self.goal.confidence and len(self.goal.require) == 1 else []
-        )
+        blocking = {each.rule for each in self.blocking}
+        # With one requirement, a lack of confidence can only be about that one.
+        if len(self.goal.require) == 1 and any(each.is_of_confidence for each in self.blocking):
+            blocking.update(self.goal.require)
         for rule in self.goal.require:
             metric, _, limit = rule.judged_as()
             tight = (value := self.metrics.get(metric)) is not None and abs(value - limit) <= TIGHT * limit
             yield {
                 "requirement": rule.text,
                 "metric": rule.metric,
-                "binds": tight or not self.blocking.isdisjoint({rule.text, *alone}),
+                "binds": tight or rule in blocking,
             }
 
     def sensitivities(self) -> list[Sensitivity]:

@@ -39,7 +39,7 @@ def certainty(space: Space, state: SearchState, incumbent: Evaluation) -> tuple[
 
 
 def about_the_ends(space: Space, vector: DesignVector) -> str:
-    """A search knows nothing past a range's end. Empty, or a sentence to follow the certainty."""
+    """A warning that a chosen value is at the end of its range, so a better one may lie outside. Else empty."""
     names = [each.name for each in space.active(vector) if _is_at_an_end(each, vector[each.index] or 0)]
     if not names:
         return ""
@@ -48,7 +48,7 @@ def about_the_ends(space: Space, vector: DesignVector) -> str:
 
 
 def _is_at_an_end(variable: Variable, element: float) -> bool:
-    """Only a period has a lower end that counts: a count's is mostly the least that makes sense."""
+    """The lower end counts only for a period. The lowest count in a range is usually the lowest that makes sense."""
     is_period = variable.path[-1] == "restart_every" or variable.path[-2:] == ("recycle", "after")
     if isinstance(variable.domain, Range):
         low, high = variable.element_at(0), variable.element_at(1)
@@ -79,17 +79,18 @@ def _gap(space: Space, state: SearchState, incumbent: Evaluation) -> str | None:
 
 
 def _doubt(space: Space, state: SearchState, incumbent: Evaluation) -> str | None:
-    """Why the truth about some design could differ enough from its evaluation to change the outcome."""
+    """Why the error in some design's evaluation could change the outcome. None if no error can."""
     own = Margins.of(space, incumbent)
     if not (own.surely_feasible if state.front else own.surely_infeasible):
         return _reason(own)
-    # Against one winner a rival can be shown to be worse. Without one, any design that may be feasible is a doubt.
+    # With a single winner, a rival only has to be surely worse. Otherwise every rival must be surely infeasible.
     has_winner = bool(state.front) and own.scores.shape[1] == 1
     bar = np.nan_to_num(highest(own.scores)[0], nan=WORST) if has_winner else WORST
-    suspects = [point for point in state.contenders if (point.optimistic_bound or 0.0) < bar]
-    rivals = [point for point in suspects if not (has_winner and point.vector == state.front[0].vector)]
-    # With every place taken by a suspect there may have been more, and one rival is enough to give the reason.
-    crowded = len(suspects) == CONTENDERS
+    contenders = [point for point in state.contenders if (point.optimistic_bound or 0.0) < bar]
+    rivals = [point for point in contenders if not (has_winner and point.vector == state.front[0].vector)]
+    # The state keeps a limited number of contenders. If the list is full, others may have been dropped, so there is
+    # no proof. One rival is then enough to find the reason.
+    crowded = len(contenders) == CONTENDERS
     for point in rivals[:1] if crowded else rivals:
         evaluation = Evaluation(scheduled_design(space, point.vector))
         if evaluation.schedule.doubt:

@@ -1,6 +1,6 @@
-"""What a result says of blocks that come back: what to set, what is assumed, and what is only an estimate."""
+"""What a result says of blocks that come back: what is assumed, and what is only an estimate."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from planner.metrics import (
     described,
     tier_of,
 )
-from planner.models.block import Assumption, Block, descendants, running_blocks
+from planner.models.block import Assumption, Block, descendants
 from planner.models.outages import outages_of
 from planner.numerics.repairable.curves import OUTAGES
 from planner.study.design import Design
@@ -41,24 +41,6 @@ ESTIMATES = (
 )
 
 
-def advice(design: Design, chosen: Collection[str]) -> list[str]:
-    """A sentence for each block that has something to set, unless only others were left open."""
-    found = [
-        (path, words)
-        for name, tier in design.tiers.items()
-        for path, block, copies in running_blocks(tier.block, name)
-        if (words := block.advice_in_words(copies))
-        and (
-            not chosen
-            or any(f"{name}.".startswith(f"{path}.") or path.startswith(f"{name}.") for name in chosen)
-        )
-    ]
-    # Where one tier is all, and is made of one kind of unit, no path is needed.
-    if len(design.tiers) == 1 and all(path.removesuffix(".unit") in design.tiers for path, _ in found):
-        return [f"{words[0].upper()}{words[1:]}." for _, words in found]
-    return [f"{path}: {words}." for path, words in found]
-
-
 def assumed(tier: Tier) -> Iterator[Assumption]:
     if outages_of(tier.block).is_on_a_grid:
         repaired = [units for _, block in descendants(tier.block) if (units := block.repaired_units())]
@@ -74,7 +56,7 @@ def assumed(tier: Tier) -> Iterator[Assumption]:
 
 
 def estimated_metrics(design: Design, metrics: MetricValues) -> list[str]:
-    """Those that rest on an estimate of the time to the first outage."""
+    """The metrics that rest on an estimate of the time to the first outage."""
     tiers = {name for name, tier in design.tiers.items() if tier.rests_on_an_estimate}
     on_curve = any(design.tiers[name].rejuvenated for name in tiers)
     return [

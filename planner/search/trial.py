@@ -43,6 +43,8 @@ class Shortfall(NamedTuple):
     text: str
     amount: float
     rule: Requirement | None = None
+    #: The requirements hold in too few draws of the uncertain inputs.
+    is_of_confidence: bool = False
 
 
 class Judgement(NamedTuple):
@@ -70,7 +72,7 @@ def judge(space: Space, evaluation: Evaluation, metrics: MetricValues) -> Judgem
     shortfalls = [each for each in guessed.shortfalls if not each.rule]
     if amount := _lack_of_confidence(space, evaluation, confidence):
         missed = [each._replace(amount=0.0) for each in guessed.shortfalls if each.rule]
-        shortfalls += [*missed, Shortfall(confident(confidence), amount)]
+        shortfalls += [*missed, Shortfall(confident(confidence), amount, is_of_confidence=True)]
     return Judgement(guessed.scores, shortfalls, not guessed.shortfalls)
 
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from planner.errors import InputError
 from planner.loading.stored import reopen
-from planner.result import Restart, Result
+from planner.maintenance.entries import Entry, Kind, entries_in
+from planner.result import Result
 from planner.results.snapshot import DesignSnapshot
 from planner.study.design import Design
 from planner.study.space import Space
@@ -60,11 +61,16 @@ class ExportContext:
     def design(self) -> Design:
         return Space(self.study).design(tuple(self.snapshot.vector))
 
-    @property
-    def schedule(self) -> list[Restart]:
+    @cached_property
+    def schedule(self) -> list[Entry]:
         if self.result["status"] != "succeeded":
             raise self._no_design()
-        return self.result["schedule"]
+        return entries_in(self.result["schedule"])
+
+    @property
+    def tier_restarts(self) -> list[Entry]:
+        """The schedule without the rolling restarts of single servers."""
+        return [entry for entry in self.schedule if entry.kind is Kind.TIERS]
 
 
 #: Writes a context in the format of that name. The formats lie above the use cases, which are handed this.

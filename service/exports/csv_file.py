@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
 
+from planner.maintenance.entries import Entry
 from service.application.export_context import ExportContext
 
 _SCHEDULE_COLUMNS = (
@@ -63,6 +64,9 @@ def write(context: ExportContext) -> Iterator[bytes]:
     return _encoded(
         [
             _SCHEDULE_COLUMNS,
-            *([restart.get(name) for name in _SCHEDULE_COLUMNS] for restart in context.schedule),
+            *(
+                [restart.get(name) for name in _SCHEDULE_COLUMNS]
+                for restart in map(Entry.document, context.schedule)
+            ),
         ]
     )

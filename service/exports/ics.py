@@ -3,17 +3,19 @@
 import hashlib
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from icalendar import Calendar, Event, Timezone, vText
 
+from planner.fields.moments import stamp
 from planner.fields.units import format_probability
+from planner.maintenance.entries import Kind
 from planner.maintenance.recurrence import DAYS, Rule
 from planner.version import __version__
 from service.application.export_context import ExportContext
 from service.exports.rules import restart_times, rules_of
-from service.presentation.tables import restart_subject
 
 
 class _Text(vText):
@@ -62,22 +64,18 @@ def _event(context: ExportContext, identity: str, what: str, start: datetime, ho
 def _events(context: ExportContext) -> Iterator[Event]:
     """An event stands for "the nth restart of this tier", so it keeps its UID when a new plan moves it."""
     made = Counter(context.series.restarts_before)
-    for restart in context.schedule:
-        if context.recurring and "server" not in restart:
+    for entry in context.schedule:
+        if context.recurring and entry.kind is Kind.TIERS:
             continue
         # Tiers that only happen to share a window may part again, so each has an event of its own.
         together = context.result["policy"] == "whole-system"
-        for tiers in [restart["tiers"]] if together else [[tier] for tier in restart["tiers"]]:
-            what = restart_subject({**restart, "tiers": tiers})
-            if "server" not in restart:
+        for tiers in [entry.tiers] if together else [(tier,) for tier in entry.tiers]:
+            what = replace(entry, tiers=tiers).subject
+            if entry.kind is Kind.TIERS:
                 made.update(tiers)
-            identity = f"{what}/{restart['at'] if 'server' in restart else made[tiers[0]]}"
-            before, after = map(
-                format_probability, (restart["reliability_before"], restart["reliability_after"])
-            )
-            event = _event(
-                context, identity, what, datetime.fromisoformat(restart["at"]), restart["duration_hours"]
-            )
+            identity = f"{what}/{made[tiers[0]] if entry.kind is Kind.TIERS else stamp(entry.at)}"
+            before, after = map(format_probability, (entry.reliability_before, entry.reliability_after))
+            event = _event(context, identity, what, entry.at, entry.duration_hours)
             event.add("description", f"Reliability goes from {before} to {after}.")
             yield event
 
@@ -85,9 +83,9 @@ def _events(context: ExportContext) -> Iterator[Event]:
 def _recurring_events(context: ExportContext, rules: dict[str, Rule]) -> Iterator[Event]:
     """One for each tier. Rolling restarts stay single events."""
     for tier, rule in rules.items():
-        own = [each for each in context.schedule if tier in each["tiers"] and "server" not in each]
-        start = datetime.fromisoformat(own[0]["at"]).astimezone(ZoneInfo(rule.zone))
-        event = _event(context, f"{tier}/rule", tier, start, own[0]["duration_hours"])
+        own = [entry for entry in context.tier_restarts if tier in entry.tiers]
+        start = own[0].at.astimezone(ZoneInfo(rule.zone))
+        event = _event(context, f"{tier}/rule", tier, start, own[0].duration_hours)
         repeats: dict[str, object] = {"freq": "daily" if rule.is_daily else "weekly", "count": len(own)}
         if not rule.is_daily:
             repeats["byday"] = [DAYS[day][:2].upper() for day in rule.days]

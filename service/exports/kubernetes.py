@@ -14,7 +14,7 @@ from planner.maintenance.recurrence import Rule
 from service.application.export_context import ExportContext
 from service.exports import descheduler
 from service.exports.recycling import recycled_tiers
-from service.exports.rules import HINT
+from service.exports.rules import rules_would_help
 from service.exports.targets import (
     HAS_BEGUN,
     IS_DUE,
@@ -36,7 +36,8 @@ def write(context: ExportContext) -> list[bytes]:
     found, notes = restart_targets(context, "kubernetes", "shop/deployment/api", bool(recycled))
     notes += left_out
     if sum(len(target.times) for target in found if not target.rule) > MAX_CRONJOBS:
-        remedy = "export with --recurring" if HINT in notes else "shorten the horizon"
+        is_regular = rules_would_help(context, [target.tier for target in found])
+        remedy = "export with --recurring" if is_regular else "shorten the horizon"
         raise InputError(f"The schedule needs more CronJobs than the limit of {MAX_CRONJOBS:,}; {remedy}.")
     label = context.series.id[:16]
     if found and not context.recurring:

@@ -16,11 +16,11 @@ HINT = "These restarts follow a daily or weekly rule: --recurring exports one en
 
 
 def restart_times(context: ExportContext) -> dict[str, list[datetime]]:
-    """Of whole tiers."""
+    """When each tier is restarted as a whole."""
     times: dict[str, list[datetime]] = {}
-    for restart in context.schedule:
-        for tier in restart["tiers"] if "server" not in restart else ():
-            times.setdefault(tier, []).append(datetime.fromisoformat(restart["at"]))
+    for entry in context.tier_restarts:
+        for tier in entry.tiers:
+            times.setdefault(tier, []).append(entry.at)
     return times
 
 

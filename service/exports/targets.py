@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from planner.errors import InputError
+from planner.maintenance.entries import Kind
 from planner.maintenance.recurrence import Rule
 from service.application.export_context import ExportContext
 from service.exports.rules import HINT, restart_times, rules_of, rules_would_help
@@ -52,9 +53,9 @@ def restart_targets(
     notes += [
         f"LEFT OUT, as it has no {system} target: {tier}" for tier, target in targets.items() if not target
     ]
-    if any("server" in restart for restart in context.schedule):
+    if any(entry.kind is Kind.SERVER for entry in context.schedule):
         notes.append("LEFT OUT: rolling restarts, as a target cannot name single servers.")
-    if any(restart["hours"] == 0 for restart in context.schedule):
+    if any(entry.hours == 0 for entry in context.schedule):
         notes.append("A restart is due at the very start of the plan. If that has passed, make it by hand.")
     notes.append(
         f"A restart that cannot start within {LATEST_START_SECONDS} s of its time is skipped."

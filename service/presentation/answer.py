@@ -1,6 +1,5 @@
 """The answer: what to do, and what it costs and risks. The terminal, the report and the pages lead with it."""
 
-import re
 from collections.abc import Iterator
 from itertools import groupby
 
@@ -13,8 +12,6 @@ from service.presentation import figures, formatting
 from service.presentation.figures import Figure
 from service.presentation.tables import TextTable, metric_label, objectives
 
-#: The values that a block's advice gives, by the ends of their names.
-_ADVISED = re.compile(r"\.(replicas|zones|recycle\.after|recycle\.jitter|limit)$")
 #: With more, they are a table and no sentence.
 MAX_IN_A_SENTENCE = 10
 #: With more tiers that are restarted, the sentence only counts them.
@@ -48,11 +45,9 @@ def setting(result: Result, name: str, value: str | float) -> tuple[str, str]:
 def _choices(result: Result, design: Design) -> dict[str, list[str]]:
     """By tier, the chosen values that neither a block's advice nor the schedule gives."""
     by_tier: dict[str, list[str]] = {}
-    advice = result.get("advice", []) if result["best"] else []
+    advised = result.get("advised_variables", []) if result["best"] else []
     for name, value in design["variables"].items():
-        is_advised = _ADVISED.search(name) and any(
-            ":" not in text or text.startswith(name.partition(".")[0]) for text in advice
-        )
+        is_advised = name in advised
         is_scheduled = name.endswith(".restart_every") and result["best"]
         if not (is_advised or is_scheduled or (name.endswith(".count") and value == 0)):
             tier, words = setting(result, name, value)
@@ -84,7 +79,6 @@ def what_to_do(result: Result) -> list[str]:
     design = result["best"] or result["closest"]
     if not design:
         return []
-    advice = result.get("advice", [])
     choices = _design_in_words(result, design)
     if not result["best"]:
         if not choices:
@@ -92,21 +86,21 @@ def what_to_do(result: Result) -> list[str]:
         return [
             f"No design meets the requirements. The closest has {choices}. Relax what it misses, or widen a range."
         ]
-    found = [*advice, f"Choose {choices}."] if choices else list(advice)
+    restarted = {tier for restart in result["schedule"] for tier in restart["tiers"]}
+    found = []
     if result["pareto"][1:]:
         first = formatting.label(objectives(result)[0]).lower()
-        found.insert(
-            0, f"No design is best in every way: see the trade-offs. This one is the best for {first}."
-        )
-    restarted = {tier for restart in result["schedule"] for tier in restart["tiers"]}
+        found.append(f"No design is best in every way: see the trade-offs. This one is the best for {first}.")
+    if design["variables"] or restarted:
+        found += [*result.get("advice", []), *([f"Choose {choices}."] if choices else [])]
+    else:
+        # Nothing was to be chosen, so the answer is the risk.
+        found.insert(0, _risk_in_words(result, design))
     if len(restarted) > MAX_RESTARTED:
         found.append(f"Restart {len(restarted)} tiers, as the schedule says.")
     elif restarted or result["policy"] != "none":
         found.append(result["schedule_summary"])
-    if design["variables"] or restarted:
-        return found
-    # Nothing was to be chosen, so the answer is the risk.
-    return [_risk_in_words(result, design), *(text for text in found if text not in advice)]
+    return found
 
 
 def _risk_in_words(result: Result, design: Design) -> str:

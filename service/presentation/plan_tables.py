@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from planner.errors import listed
+from planner.fields.moments import stamp
 from planner.fields.units import format_probability, format_time
+from planner.maintenance.entries import Kind, entries_in
 from service.presentation import formatting
 from service.presentation.formatting import NONE
-from service.presentation.tables import TextTable, restart_subject
+from service.presentation.tables import TextTable
 
 if TYPE_CHECKING:
     from service.documents import PlanView, TierStanding
@@ -20,10 +22,10 @@ def reliability_now(of: "PlanView | TierStanding") -> str:
 def _next_restarts(plan: "PlanView") -> dict[str, tuple[str, str]]:
     """Tier -> when it, or one of its servers, is next restarted, and which."""
     found = {name: (due, name) for name, tier in plan["tiers"].items() if (due := tier["next_restart"])}
-    for restart in plan["schedule"]:
-        tier = restart["tiers"][0]
-        if "server" in restart and (tier not in found or restart["at"] < found[tier][0]):
-            found[tier] = restart["at"], restart_subject(restart)
+    for entry in entries_in(plan["schedule"], Kind.SERVER):
+        tier = entry.tiers[0]
+        if tier not in found or stamp(entry.at) < found[tier][0]:
+            found[tier] = stamp(entry.at), entry.subject
     return found
 
 

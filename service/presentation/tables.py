@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from planner.errors import MAX_LISTED, listed
+from planner.fields.moments import local_time
 from planner.fields.units import format_time
+from planner.maintenance.entries import Kind, entries_in
 from planner.metrics import (
     COMMON,
     SYSTEM,
@@ -17,7 +19,7 @@ from planner.metrics import (
     described,
     kind_of,
 )
-from planner.result import Closest, Design, Miss, Restart, Result
+from planner.result import Closest, Design, Miss, Result
 from planner.study.goal import parse_requirement
 from service.presentation import figures, formatting
 from service.presentation.formatting import NONE
@@ -89,7 +91,7 @@ def _is_rare(metric: Metric) -> bool:
 
 def all_metrics(result: Result, design: Design) -> TextTable:
     metrics = design["metrics"]
-    curve = ["min_reliability"] if any("server" not in restart for restart in result["schedule"]) else []
+    curve = ["min_reliability"] if entries_in(result["schedule"], Kind.TIERS) else []
     headline = [name for name, metric in SYSTEM.items() if _is_shown(metric, metrics)]
     names = dict.fromkeys([*headline, *curve, *_own_metrics(metrics)])
     rows = [
@@ -140,23 +142,16 @@ def misses(closest: Closest) -> TextTable:
     return TextTable("What it misses", ("Requirement", "It has", "Off by"), list(map(row, closest["misses"])))
 
 
-def restart_subject(restart: Restart) -> str:
-    if "server" not in restart:
-        return ", ".join(restart["tiers"])
-    copy = f" copy {restart['copy']}" if "copy" in restart else ""
-    return f"{restart['block']}{copy} server {restart['server']}"
-
-
 def schedule(result: Result) -> TextTable:
     rows = [
         (
-            formatting.local_time(restart["at"], result["timezone"]),
-            restart_subject(restart),
-            format_time(restart["hours"], 3),
-            figures.percentage(restart["reliability_before"]),
-            figures.percentage(restart["reliability_after"]),
+            local_time(entry.at, result["timezone"]),
+            entry.subject,
+            format_time(entry.hours, 3),
+            figures.percentage(entry.reliability_before),
+            figures.percentage(entry.reliability_after),
         )
-        for restart in result["schedule"]
+        for entry in entries_in(result["schedule"])
     ]
     return TextTable("Schedule", ("When", "Restart", "After", "Reliability", "Rises to"), rows, words=2)
 

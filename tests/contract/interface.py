@@ -6,23 +6,14 @@ from importlib import import_module
 
 import typer
 
-import planner
-from planner import modelling
 from planner.study.schema import study_schema
 from service.app import create_app
 from service.cli.main import app
 from service.exports.formats import FORMATS
 from service.local import LocalServices
+from tests.contract.promised import promised
 from workers.settings import Settings
 
-# The names that the docs of a release showed, besides those of `planner` itself.
-DOCUMENTED = [
-    "planner.models.block.Block",
-    "planner.models.block.Context",
-    "planner.numerics.lifetime.Lifetime",
-    "planner.study.fields.PositiveTime",
-    *(f"planner.modelling.{name}" for name in modelling.__all__),
-]
 PROSE = {"description", "summary", "title", "info"}
 ALTERNATIVES = {"anyOf", "oneOf", "allOf"}
 LOWER_BOUNDS, UPPER_BOUNDS = {"minimum", "minLength", "minItems"}, {"maximum", "maxLength", "maxItems"}
@@ -46,28 +37,32 @@ def parameters(function):
     }
 
 
-def described(item):
+def public_members(item):
+    ours = [base for base in item.__mro__ if base.__module__.startswith("planner")]
+    names = {name for base in ours for name in (*vars(base), *vars(base).get("__annotations__", ()))}
+    return {name for name in names if not name.startswith(("_", "model_"))}
+
+
+def described(item, members):
     if inspect.isfunction(item):
         return parameters(item)
     if not inspect.isclass(item):
         return {}
-    ours = [base for base in item.__mro__ if base.__module__.startswith("planner")]
-    names = {name for base in ours for name in (*vars(base), *vars(base).get("__annotations__", ()))}
-    if modelling.Block in item.__mro__[1:]:  # what every block has is listed once
-        names -= set(described(modelling.Block)["members"])
-    members = {name: getattr(item, name, None) for name in names if not name.startswith(("_", "model_"))}
+    found = {name: getattr(item, name, None) for name in public_members(item) & members}
     return {
         "members": {
             name: parameters(member) if callable(member) and inspect.isroutine(member) else {}
-            for name, member in members.items()
+            for name, member in found.items()
         }
     }
 
 
 def python_names():
-    paths = [*(f"planner.{name}" for name in planner.__all__), *DOCUMENTED]
-    split = {path: path.rpartition(".") for path in paths}
-    return {path: described(getattr(import_module(home), name)) for path, (home, _, name) in split.items()}
+    found = {}
+    for path, members in promised().items():
+        home, _, name = path.rpartition(".")
+        found[path] = described(getattr(import_module(home), name), members)
+    return found
 
 
 INTERFACES = {

@@ -16,12 +16,14 @@ from alembic import command
 from pydantic import TypeAdapter
 from sqlalchemy import MetaData, create_engine, func, select
 
-from planner import Result
+import planner
+from planner import Result, modelling
 from service.exports.formats import FORMATS
 from service.local import LocalServices
 from service.presentation import tables
 from storage.database import Database
-from tests.contract.interface import INTERFACES, breaks
+from tests.contract.interface import INTERFACES, breaks, public_members
+from tests.contract.promised import promised
 from tests.studies import START, answer, solved
 from workers.settings import Settings
 
@@ -45,6 +47,16 @@ def test_a_change_to_an_interface_shows_in_its_snapshot(name):
 @pytest.mark.parametrize("path", released("interfaces/*.json"))
 def test_nothing_that_a_release_offered_is_gone(path):
     assert breaks(json.loads(path.read_text()), INTERFACES[path.stem]()) == []
+
+
+def test_every_exported_name_is_promised_on_purpose():
+    exported = {f"{module.__name__}.{name}" for module in (planner, modelling) for name in module.__all__}
+    assert exported - promised().keys() == set()
+
+
+def test_block_has_no_public_member_that_is_not_promised():
+    # A new member could collide with a field of an outside model.
+    assert public_members(modelling.Block) == promised()["planner.modelling.Block"]
 
 
 def jobs_route(document):

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 import pytest
 
+from planner import load_study, solve
 from planner.models.block import AnyBlock, Block, Child, Context, OwnRestarts, parse_block
 from planner.models.interfaces import Redundant
 from planner.numerics.lifetime import Lifetime
@@ -134,3 +135,9 @@ def test_the_documented_model_loses_small_chances_and_is_solved_all_the_same(reg
         renewals[step] = (failure[step] + earlier @ mass[:step]) / (1 - mass[0] / 2)
     found = metrics(alone({"model": "log-logistic"}, 10))
     assert (found["expected_outages"], found["mttf_hours"]) == near((renewals[-1], 1.5 * math.pi), 1e-6)
+
+
+def test_the_methods_of_a_study():
+    study = load_study({"horizon": "10 h", "tiers": {"a": exponential(10), "b": exponential(20)}})
+    one = study.of_one_tier("b", study.tiers["b"]).restarted_at({"b": (1.0,)})
+    assert (list(solve(one)["explanation"]["shares"]), one.context(3).replicate) == (["b"], 3)

@@ -14,6 +14,7 @@ from planner.errors import InputError, NotFoundError
 from planner.loading.stored import settings_of
 from planner.maintenance.cron import next_fire
 from planner.maintenance.deploys import last_deploy
+from planner.maintenance.entries import Kind, entries_in
 from planner.result import UNFINISHED, Restart
 from planner.study.study import Study
 from planner.study.tree import alternatives
@@ -49,13 +50,10 @@ class PlanStatus:
         outdated = {event.tier for event in later if event.kind not in ("assumed", "deployed")}
         taken = {(event.tier, event.at) for event in later}
         return [
-            (tier, seconds(restart["at"]))
-            for restart in current.result["schedule"]
-            if "server" not in restart
-            for tier in restart["tiers"]
-            if tier in self.study.tiers
-            and tier not in outdated
-            and (tier, seconds(restart["at"])) not in taken
+            (tier, entry.at.timestamp())
+            for entry in entries_in(current.result["schedule"], Kind.TIERS)
+            for tier in entry.tiers
+            if tier in self.study.tiers and tier not in outdated and (tier, entry.at.timestamp()) not in taken
         ]
 
     @cached_property

@@ -24,9 +24,9 @@ from planner.study.study import Tier
 
 #: The most restarts of each level.
 LEVELS = (16, 64, 256, 1024, limits.OPTIMAL_RESTARTS)
-#: Totals that differ by less are the same, given the tables that they come from; and given a simulation's noise.
+#: Totals that differ by less than this share count as equal: for an exact model, and for a simulated one.
 TOLERANCE, NOISE = 2e-4, 0.02
-#: With no calendar, other stretches than equal ones and one odd one are tried up to this level.
+#: With no windows or freezes, any times are tried up to this level. Above it, all stretches but one are equal.
 LAST_UNEVEN_LEVEL = 1
 
 
@@ -79,7 +79,7 @@ class BestTimes:
         self.tolerance = NOISE if is_simulated(tier.block) else TOLERANCE
         spans = calendar.spans[:, [1, 1]] if one_in_a_window else calendar.spans
         cuts = [0.0, *deploy_hours(design, tier), design.horizon]
-        #: Each segment's start and its kind. Weeks repeat, so there are few kinds.
+        #: Each segment's start, and the first segment that is like it. Weeks repeat, so few segments differ.
         self._segments: list[tuple[float, Segment]] = []
         kinds: dict[object, Segment] = {}
         for index, (start, end) in enumerate(pairwise(cuts)):
@@ -113,7 +113,7 @@ class BestTimes:
         return self._allocation(level)[0][counts_of(level).start :]
 
     def _shares(self, count: int) -> list[tuple[float, _Level, int]]:
-        """For each segment that gets some of so many restarts: its start, their level, and how many."""
+        """How `count` restarts are shared out: for each segment that gets any, its start, its level and its number."""
         shares = [count]
         if len(self._segments) > 1:
             shares, left = [], count

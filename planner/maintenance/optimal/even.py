@@ -1,6 +1,6 @@
-"""Restarts that may come at any time. The best stretches are then mostly equal, but for one.
+"""The best times for restarts that may come at any time. Usually all stretches but one are then equal.
 
-The first differs if the tier has an age. And as a renewal function is not convex, one long stretch can win.
+The first stretch differs if the tier has an age. A renewal function is not convex, so one long stretch can also win.
 """
 
 import math
@@ -54,7 +54,7 @@ def even_times(segment: Segment, counts: Indices, tolerance: float) -> EvenTimes
 
 
 def _gap(segment: Segment, n: Indices, odd: Array, first_at_most: float) -> Array:
-    """By how much other stretches could be better, at the most: by weak duality, with the slope as multiplier."""
+    """An upper bound on what other stretches could gain. It follows from weak duality, with the slope as multiplier."""
     fresh, rest = segment.criterion.fresh, (segment.length - odd) / n
     slope = (fresh(np.minimum(1.02 * rest, segment.length)) - fresh(0.98 * rest)) / (0.04 * rest)
     lengths = segment.length * np.union1d(np.linspace(0, 1, 129), np.geomspace(1e-4, 1, 129))

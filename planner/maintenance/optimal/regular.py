@@ -1,4 +1,4 @@
-"""The same restarts, each at one place in its window."""
+"""Moves every restart to the same place in its window, so that the schedule follows a rule."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,7 @@ from planner.study.schedule_goal import has_short_windows
 
 
 def regular_times(design: Design, times: tuple[float, ...]) -> Iterator[tuple[float, ...]]:
-    """All at their windows' last starts, and then all at the first. It stops at what they are already."""
+    """Yields the times moved to the ends of their windows, and then to the starts. It skips what is in place."""
     if len(times) < 2 or not has_short_windows(design):
         return
     spans = calendar_of(design).spans

@@ -22,7 +22,7 @@ class Segment:
     spans: Array
     criterion: Criterion
     calendar: Calendar
-    #: The longest that the tier may go.
+    #: The longest that the tier may run without a restart.
     longest: float = math.inf
 
     @property
@@ -38,7 +38,7 @@ class Segment:
         return (self.criterion.first if self.age else self.criterion.fresh)(hours)
 
     def latest_start(self, hours: Array) -> Array:
-        """The last allowed one up to each of `hours`, or -inf."""
+        """The last allowed start up to each of `hours`, or -inf."""
         closes = np.append(-math.inf, self.spans[:, 1])
         latest: Array = closes[self.spans[:, 0].searchsorted(hours + ROUNDING_HOURS, side="right")]
         return np.minimum(latest, hours)
@@ -65,7 +65,7 @@ class Segment:
         return np.where(ends <= self.first_deadline, self.first(ends - self.start), math.inf)
 
     def cost(self, begins: Array, ends: Array) -> Array:
-        """Of stretches that begin with a restart."""
+        """The cost of stretches that begin with a restart. It is infinite for one that is too long."""
         allowed = (ends > begins) & (ends <= self.deadline(begins))
         return np.where(allowed, self.criterion.fresh(np.maximum(ends - begins, 0.0)), math.inf)
 
@@ -74,7 +74,7 @@ class Segment:
         return float(self.first_cost(ends[:1])[0] + self.cost(times, ends[1:]).sum())
 
     def floor(self, horizon: float) -> float:
-        """No schedule has a lower total: each hour costs at least the lowest rate of a stretch that could hold it."""
+        """A lower bound on the total. Each hour costs at least the lowest rate of a stretch that could hold it."""
         if not len(self.spans):
             return float(self.first(np.array([self.length]))[0])
         lengths = np.geomspace(min(horizon / limits.RESTARTS, self.length), self.length, 300)

@@ -13,7 +13,7 @@ from planner.maintenance.optimal.segment import Segment
 from planner.numerics.arrays import Array, Mask
 
 MIN_STARTS, MAX_STARTS = 512, 4096
-#: Of more spans than this, and than the restarts need, only some are tried.
+#: The spans are thinned to eight for each restart, but to no fewer and no more than these numbers.
 MANY_SPANS, MAX_SPANS = 600, 5000
 #: A stretch between two restarts is at most so many times the mean. The first and the last are not limited.
 LONGEST_STRETCH = 8
@@ -55,7 +55,7 @@ class ShortestPaths:
         segment = self.segment
         spans = segment.spans[:: math.ceil(len(segment.spans) / max(MANY_SPANS, min(8 * most, MAX_SPANS)))]
         grid = np.arange(segment.start, segment.end, self.step)
-        # Going as long as it may, every time, takes the fewest restarts.
+        # Restarting as late as possible each time takes the fewest restarts, so those starts must be on the grid.
         latest: list[float] = []
         deadline = segment.first_deadline
         while deadline < segment.end and len(latest) <= most:

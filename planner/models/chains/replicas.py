@@ -16,6 +16,7 @@ from planner.fields.mistakes import Mistake
 from planner.fields.open_values import Choice
 from planner.fields.records import FrozenRecord, canonical
 from planner.fields.types import Amount, Probability, Time, parse_whole, parsed_by, whole
+from planner.models.advice import Advice, RecycleUnits, RunReplicas
 from planner.models.block import AnyBlock, Assumption, Block, Child, Context, defined_by, descendants
 from planner.models.chains.chain import ChainBlock, Diagram
 from planner.models.curve_cache import unit_curves
@@ -219,11 +220,9 @@ class Replicas(ChainBlock):
         if self.failover:
             yield Assumption(FAILOVER_ALONE)
 
-    def advice_in_words(self, copies: int) -> str | None:
-        run = f"run {self.replicas} replica{'s' if self.replicas > 1 else ''}"
-        if self.zone:
-            run += f" in {self._zones_in_use} zone{'s' if self._zones_in_use > 1 else ''}"
-        return f"{run}, and {self._units.advice(copies)}" if self.recycle else run
+    def _advice(self, copies: int) -> list[Advice]:
+        run = RunReplicas(self.replicas, self._zones_in_use)
+        return [run, RecycleUnits(self._units, copies)] if self.recycle else [run]
 
     def state_count(self) -> int:
         return self.replicas + 1

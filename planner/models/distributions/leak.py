@@ -6,9 +6,10 @@ from typing import Annotated
 from pydantic import Field
 
 from planner.fields.mistakes import Mistake
-from planner.fields.sizes import GIB, Bytes, BytesPerHour, format_size, parse_growth, parse_size
+from planner.fields.sizes import GIB, Bytes, BytesPerHour, parse_growth, parse_size
 from planner.fields.types import MIN_QUANTITY, Cost, quantity
 from planner.fields.units import parse_fraction_as_float
+from planner.models.advice import Advice, SetLimit
 from planner.models.block import Assumption, Block, Context, Footprint, charge
 from planner.models.distributions.lognormal import LognormalLife
 from planner.models.registry import register_model
@@ -67,6 +68,5 @@ class Leak(Block):
     def solve(self, context: Context) -> Lifetime:
         return LognormalLife((self.limit - self.start) / self.growth, self.spread)
 
-    def advice_in_words(self, copies: int) -> str | None:
-        limit = f"set the limit to {format_size(self.limit) if isinstance(self.limit, Bytes) else f'{self.limit:g}'}"
-        return ", and ".join(filter(None, [limit, super().advice_in_words(copies)]))
+    def _advice(self, copies: int) -> list[Advice]:
+        return [SetLimit(self.limit), *super()._advice(copies)]

@@ -1,4 +1,8 @@
-"""Branch and bound over the tiers' tables. A bound is replaced by what it stands for only if it could win."""
+"""Branch and bound over the tiers' tables.
+
+A row of a table can be an optimistic bound on options that have not been evaluated. Those options are evaluated only
+if the bound is part of the best combination.
+"""
 
 from dataclasses import replace
 
@@ -44,7 +48,7 @@ def best(tiers: list[Options], separation: Separation) -> Merged:
 
 
 def needed(tiers: dict[str, Options], separation: Separation) -> list[TierOptions]:
-    """What must be evaluated next. With nothing, no bound could win."""
+    """The options to evaluate next. The list is empty once no bound could win."""
     if not any((tier.pending >= 0).any() for tier in tiers.values()):
         return []
     hopeful = {
@@ -85,7 +89,7 @@ def _requests(name: str, tier: Options, rows: Indices) -> list[TierOptions]:
 
 
 def doubt_of_schedules(tiers: list[Options], separation: Separation) -> str:
-    """Why other restarts than those in the tables may be better, by more than is allowed; or nothing."""
+    """Why a schedule that is not in the tables may be better by more than the tolerance. Empty if none can be."""
     feasible, hopeful = [tier.feasible() for tier in tiers], [tier.only(tier.passes) for tier in tiers]
     winners, doubts = best(feasible, separation), [0]
     rivals = best_combinations([tier.sums for tier in hopeful], separation)

@@ -59,7 +59,7 @@ def best_combinations(tiers: list[Array], separation: Separation) -> Merged:
 
 
 def _widened(allowance: float, excesses: Array, tiers: int) -> float:
-    """Three times as much; or enough for another option, once those within it combine in every way."""
+    """The next allowance to try: three times the last, or more if that would admit no new combination."""
     if allowance < tiers * excesses[excesses <= allowance].max():
         return 3 * allowance
     return max(3 * allowance, float(excesses[excesses > allowance].min(initial=np.inf)))

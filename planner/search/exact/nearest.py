@@ -1,6 +1,6 @@
-"""Where no combination of the tiers' options is feasible: the one with the least violation.
+"""The combination with the least violation, for when no combination of the tiers' options is feasible.
 
-Coordinate descent gives a ceiling, and the fronts are then merged under it, as in `merging`.
+Coordinate descent gives an upper bound on that violation. The fronts are then merged as in `merging`, pruned by it.
 """
 
 from dataclasses import replace
@@ -51,7 +51,7 @@ def _violation(sums: Array, separation: Separation) -> Array:
 
 
 def _descent(rows: list[Array], separation: Separation) -> tuple[Indices, float]:
-    """A combination that no change to one tier brings nearer; and its violation."""
+    """A combination whose violation cannot be lowered by changing one tier, and that violation."""
     choice, least = np.zeros(len(rows), dtype=int), np.inf
     while True:
         before = least
@@ -64,7 +64,7 @@ def _descent(rows: list[Array], separation: Separation) -> tuple[Indices, float]
 
 
 def _best_as_near(tiers: list[Options], choice: Indices, separation: Separation) -> Indices:
-    """The best by the objectives, of the combinations that miss nothing by more than `choice` does."""
+    """Of the combinations that miss no requirement by more than `choice` does, the one with the best objective."""
     sums = np.sum([tier.sums[[index]] for tier, index in zip(tiers, choice, strict=True)], axis=0)
     reached = [float(term.of(sums)[0]) for term in separation.requirements]
     eased = [

@@ -21,7 +21,7 @@ _MAX_VALUE = 1e250
 
 
 class Doubt(IntEnum):
-    """Why a row's schedule may not be the best; or, for a bound, what it stands for."""
+    """Why a row's schedule may not be the best. On a bound, it says why those options were not evaluated."""
 
     NONE = 0
     OTHER_TIMES = 1
@@ -33,11 +33,11 @@ class Doubt(IntEnum):
 
 
 class Row(NamedTuple):
-    #: Of the tier's option.
+    #: The number of the tier's option.
     number: int
     #: Under the `optimal` policy: which of its schedules.
     schedule: int = 0
-    #: It is no design, but an optimistic bound on some that have not been evaluated.
+    #: The row is an optimistic bound on designs that have not been evaluated.
     is_bound: bool = False
     #: The level of the request that would evaluate them; -1 if none would.
     pending: int = -1
@@ -57,7 +57,7 @@ class Options(NamedTuple):
     #: By how much it violates the requirements on its own tier.
     violation: Array
     late: Mask
-    #: In truth it may meet the requirements on its own tier, and be on time; and it surely does.
+    #: Given the noise, whether it possibly, and whether it certainly, meets its own tier's requirements on time.
     possible: Mask
     certain: Mask
     #: A column is only a lower bound.
@@ -161,21 +161,21 @@ def table_of(
         "tried": int(np.count_nonzero(np.diff(numbers[full.sensible], prepend=-1))),
         "failed": int(full.failed.sum()),
         "resamples": len(found) - 1,
-        **{key: array.tolist() for key, array in _sifted(options, separation)._asdict().items()},
+        **{key: array.tolist() for key, array in _without_dominated(options, separation)._asdict().items()},
     }
 
 
-def _sifted(options: Options, separation: Separation) -> Options:
+def _without_dominated(options: Options, separation: Separation) -> Options:
     good, bad = (np.flatnonzero(each & (options.is_bound == 0)) for each in (options.passes, ~options.passes))
     good = good[undominated(options.sums[good])]
-    # One that fails on its own tier can be part of the nearest design only if it helps the system's requirements.
+    # An option that misses its own tier's requirements is kept only if it helps those of the system.
     helps = np.where(separation.required, options.sums, 0.0)
     bad = bad[~covered(helps[bad], helps[good])]
     bad = bad[undominated(np.column_stack([options.sums, options.violation, options.late])[bad])]
     bounds = np.flatnonzero(options.is_bound)
     bounds = bounds[~covered(options.sums[bounds], options.sums[good]) | (options.pending[bounds] == 0)]
     kept = np.sort(np.concatenate([good, bad, bounds]))
-    # One that looks beaten may yet be the best, if it or the one that beats it is in doubt.
+    # With noise or bounds, an option that looks dominated may still be the best, so every possible one is kept.
     if options.scatter.any() or (options.possible & (options.bounded | ~options.certain)).any():
         kept = np.union1d(kept, np.flatnonzero(options.possible))
     return options.only(kept)

@@ -24,12 +24,12 @@ from planner.study.goal import ROUNDING
 from planner.study.space import Space, simulates
 from planner.study.variables import DesignVector, Element, count, decode
 
-#: Less work than this is not worth sending to the workers, and each piece of more takes about this long.
+#: Work is sent to the workers in pieces that take about this long. Less work than one piece is done in place.
 PIECE_SECONDS = 0.5
-#: What an option's first level of restarts takes once its block is solved. Each next takes four times as long.
+#: The time for an option's first level of restarts, once its block is solved. Each further level takes four times that.
 LEVEL_SECONDS = 0.005
 MAX_FRONT = 5000
-#: Of a tier's options in the winning designs, so many are held against their plain evaluation.
+#: This many of a tier's winning options are evaluated again without the short cut, as a check.
 CHECKED_OPTIONS = 8
 
 
@@ -82,7 +82,7 @@ def _pieces(space: Space, name: str) -> list[TierOptions]:
 def _combine(
     space: Space, state: SearchState, tiers: list[Options], separation: Separation
 ) -> list[DesignVector]:
-    """The designs worth evaluating whole. `state` is told whether the best are surely among them."""
+    """The winning combinations, to be evaluated as whole designs. It notes in `state` whether they are proven."""
     feasible, evaluated = [tier.feasible() for tier in tiers], [tier.evaluated() for tier in tiers]
     choices, _, complete = best(feasible, separation)
     state.covered = complete and len(choices) <= MAX_FRONT
@@ -94,14 +94,18 @@ def _combine(
     if len(choices):
         winner = [tier.only(choices[0, [position]]) for position, tier in enumerate(feasible)]
         state.doubt = (
-            state.doubt or _flaw(space, separation, feasible, choices) or _doubt(tiers, winner, separation)
+            state.doubt
+            or _why_sums_may_be_wrong(space, separation, feasible, choices)
+            or _why_noise_may_decide(tiers, winner, separation)
         )
         return [design_of(space, feasible, each) for each in choices[:: 1 + len(choices) // (MAX_FRONT + 1)]]
     if not all(len(tier.numbers) for tier in evaluated):
         return []
     choice, sure = nearest(evaluated, separation)
     state.doubt = (
-        state.doubt or _flaw(space, separation, evaluated, choice[None]) or _doubt(tiers, None, separation)
+        state.doubt
+        or _why_sums_may_be_wrong(space, separation, evaluated, choice[None])
+        or _why_noise_may_decide(tiers, None, separation)
     )
     if not sure:
         state.notes.append("There were too many trade-offs to keep them all, so a nearer design may exist.")
@@ -117,8 +121,10 @@ def design_of(space: Space, tiers: list[Options], choice: Indices) -> DesignVect
     return tuple(vector)
 
 
-def _flaw(space: Space, separation: Separation, tiers: list[Options], choices: Indices) -> str:
-    """Why the sums that were searched are not the designs' metrics; or nothing."""
+def _why_sums_may_be_wrong(
+    space: Space, separation: Separation, tiers: list[Options], choices: Indices
+) -> str:
+    """Why the sums that were searched may differ from the designs' metrics. Empty if they are the same."""
     for name, options, chosen in zip(space.tier_roots, tiers, choices.T, strict=True):
         numbers = np.unique(options.numbers[chosen])
         spread = numbers[:: math.ceil(len(numbers) / CHECKED_OPTIONS)]
@@ -131,10 +137,10 @@ def _flaw(space: Space, separation: Separation, tiers: list[Options], choices: I
     return SHARED_DOWNTIME + ("" if space.study.is_optimal else ". The exhaustive strategy can prove it")
 
 
-def _doubt(tiers: list[Options], winner: list[Options] | None, separation: Separation) -> str:
-    """Why another combination may in truth beat the winner, or be feasible where there is none; or nothing.
+def _why_noise_may_decide(tiers: list[Options], winner: list[Options] | None, separation: Separation) -> str:
+    """Why another combination may truly beat the winner, or be feasible although none was found. Empty if none can.
 
-    The search is made again with every doubt settled in favour of the others.
+    The search is repeated with the most optimistic value that the noise allows for every other option.
     """
     tiers = [tier.only(tier.possible) for tier in tiers]
     if any(tier.bounded.any() for tier in tiers):
@@ -144,17 +150,19 @@ def _doubt(tiers: list[Options], winner: list[Options] | None, separation: Separ
     reason = NOISE if any(tier.scatter.size for tier in tiers) else BOUND_ONLY
     if winner and len(separation.objectives) > 1:
         return reason
-    rivals = [_favoured(tier, winner[position] if winner else None) for position, tier in enumerate(tiers)]
+    rivals = [
+        _optimistic_sums(tier, winner[position] if winner else None) for position, tier in enumerate(tiers)
+    ]
     goal, bar = separation.objectives[0], math.inf
     if winner:
-        score = goal.of(np.sum([_favoured(own, own) for own in winner], axis=0))[0]
+        score = goal.of(np.sum([_optimistic_sums(own, own) for own in winner], axis=0))[0]
         bar = score - ROUNDING * abs(score)
     merged = best_combinations(rivals, separation)
     return reason if not merged.complete or (goal.of(merged.sums) < bar).any() else ""
 
 
-def _favoured(options: Options, winner: Options | None) -> Array:
-    """The sums at the lowest that they may truly be, both as they stand and against the winner's option."""
+def _optimistic_sums(options: Options, winner: Options | None) -> Array:
+    """The lowest true sums that the noise allows. With a winner, the noise of the difference from it counts too."""
 
     def doubt(scatter: Array) -> Array:
         return reach(np.insert(scatter, 0, 0.0, axis=1).swapaxes(0, 1))

@@ -18,7 +18,8 @@ from planner.study.space import Space, simulates
 from planner.study.study import Tier
 from planner.study.variables import count
 
-#: A tier's options are evaluated only as the search needs them if each takes so long, and all do, and they are few.
+#: A tier's options are evaluated on demand if one option and the whole tier take this long, and there are at most
+#: this many.
 SLOW_OPTION_SECONDS, SLOW_TIER_SECONDS, MAX_DEFERRED = 0.1, 1.0, 2000
 _FROM_THE_FOOTPRINT = {"build_cost", "running_total", "tie_break", "total_cost", "units", "uses"}
 _NEVER_NEGATIVE = {*_FROM_THE_FOOTPRINT, *COMMON, "cumulative_hazard", "log_down"}
@@ -81,7 +82,7 @@ def is_deferred(space: Space, separation: Separation, name: str) -> bool:
 
 
 def footprint_bounds(space: Space, separation: Separation, name: str) -> OptionTable:
-    """A bound for each of a tier's options: what it takes to build, with no risk at all."""
+    """An optimistic bound for each of a tier's options: its build cost and size, with no risk at all."""
     options = _sensible(space, name, range(count(space.tier_roots[name]) or 1))
     footprints = [tier.block.footprint(space.study.horizon) for tier in options.values()]
     low = {need: np.zeros(len(options)) for need in separation.needs(name)}

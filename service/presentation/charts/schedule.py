@@ -25,17 +25,15 @@ MAX_POINTS = 3000
 
 def _failure_curve(context: ExportContext) -> tuple[Any, Any]:
     curve = Curve(context.design, context.snapshot.lives)
-    restarts = [restart for restart in context.schedule if "server" not in restart]
+    restarts = context.tier_restarts
     times = np.sort(
-        [*(restart["hours"] for restart in restarts), *(hours for hours, _ in curve.deploy_occasions)]
+        [*(restart.hours for restart in restarts), *(hours for hours, _ in curve.deploy_occasions)]
     )
     corners = times[:: 1 + len(times) // MAX_POINTS, None] + [0, curve.horizon * 1e-9]
     hours = np.unique(np.concatenate([np.linspace(0, curve.horizon, 700), corners.ravel()]))
     born, before = np.empty((2, len(hours), len(curve.names)))
     for tier, name in enumerate(curve.names):
-        resets = sorted(
-            [*(each["hours"] for each in restarts if name in each["tiers"]), *curve.deploys[tier]]
-        )
+        resets = sorted([*(each.hours for each in restarts if name in each.tiers), *curve.deploys[tier]])
         births = np.array([np.nan, curve.start.born[tier], *resets])
         made = births[2:].searchsorted(hours)
         born[:, tier], before[:, tier] = births[made + 1], births[made]
@@ -62,11 +60,7 @@ def reliability_curve(context: ExportContext) -> bytes | None:
             axes.axhline(
                 float(shown(1 - threshold)), color=RED, linestyle="--", linewidth=1, label="threshold"
             )
-        restarts = [
-            (each["hours"] / unit, 1 - each["reliability_before"])
-            for each in context.schedule
-            if "server" not in each
-        ]
+        restarts = [(each.hours / unit, 1 - each.reliability_before) for each in context.tier_restarts]
         if 0 < len(restarts) <= 150:
             axes.plot(
                 [at for at, _ in restarts],
@@ -90,8 +84,8 @@ def reliability_curve(context: ExportContext) -> bytes | None:
 def timeline(context: ExportContext) -> bytes | None:
     times: dict[str, list[float]] = {}
     for restart in context.schedule:
-        for tier in restart["tiers"]:
-            times.setdefault(tier, []).append(restart["hours"])
+        for tier in restart.tiers:
+            times.setdefault(tier, []).append(restart.hours)
     if not times:
         return None
     unit, name = time_unit(context.design.horizon)

@@ -6,6 +6,7 @@ import json
 import pytest
 
 from planner import InputError
+from planner.modelling import Block, ConstantRate, PositiveCount
 from service.cli.terminal import print_result
 from service.presentation import answer, figures, reasons
 from tests.studies import EXAMPLES, ROOT, alone, exponential, parallel, solved, two_tiers
@@ -154,3 +155,24 @@ def test_the_first_releases_results_are_shown(details, capsys):
     for result in json.loads(gzip.decompress(stored.read_bytes())).values():
         print_result(result, details)
         assert capsys.readouterr().out.startswith(("Choose ", "Restart "))
+
+
+def test_a_chosen_value_is_left_out_only_if_its_own_block_states_it(register):
+    @register
+    class Pool(Block):
+        model = "connection-pool"
+        limit: PositiveCount
+
+        def solve(self, context):
+            return ConstantRate(1 / self.limit)
+
+    replicas = {"model": "replicas", "replicas": {"from": 1, "to": 2}, "repair_time": "1 h"}
+    tiers = {
+        "web": {"model": "connection-pool", "limit": {"choose": [100, 200]}},
+        "web2": replicas | {"unit": exponential(100)},
+    }
+    result = solved({"horizon": "10 h", "tiers": tiers, "goal": {"minimize": "expected_outages"}})
+    assert answer.what_to_do(result) == ["web2: run 2 replicas.", "Choose limit 200 for web."]
+    # A result of 0.2.0 does not say which values its advice states, so all are shown.
+    del result["advised_variables"]
+    assert answer.what_to_do(result)[1] == "Choose limit 200 for web; 2 replicas for web2."
