@@ -94,6 +94,11 @@ class Metric:
         return not self.is_given and self.source is not Source.SCHEDULE
 
     @property
+    def is_an_average(self) -> bool:
+        """Whether it is an expected value, which a single horizon can miss by far."""
+        return self.source in (Source.OUTAGES, Source.DOWNTIME, Source.REPAIRS, Source.PRICES)
+
+    @property
     def adds_over_tiers(self) -> bool:
         return self.summand is not None and self.summand.is_exact
 

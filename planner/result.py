@@ -91,14 +91,34 @@ class Binding(TypedDict):
     binds: bool
 
 
-class Explanation(TypedDict):
+class OtherDesign(TypedDict):
+    variables: dict[str, str | bool | int | float]
+    total_cost: float | None
+
+
+class Saving(TypedDict):
+    """What the best design saves against one that does without its restarts, or without its recycling."""
+
+    #: For each term of the total cost. It is negative where the best design costs more.
+    terms: dict[str, float]
+    #: The other design meets the requirements, and is better.
+    is_harmful: bool
+
+
+class Comparisons(TypedDict):
+    without_rejuvenation: dict[str, float | None] | None
+    without_recycling: NotRequired[dict[str, float | None] | None]
+    best_without_recycling: NotRequired[OtherDesign | None]
+    with_optimal_policy: NotRequired[dict[str, float | None] | None]
+    #: Of "restarts" and of "recycling", if the design has them.
+    savings: NotRequired[dict[str, Saving]]
+
+
+class Explanation(Comparisons):
     #: Tier -> its share of "outages" and of "cost".
     shares: dict[str, dict[str, float | None]]
     steps: list[Step]
     requirements: list[Binding]
-    without_rejuvenation: dict[str, float | None] | None
-    without_recycling: NotRequired[dict[str, float | None] | None]
-    with_optimal_policy: NotRequired[dict[str, float | None] | None]
     #: Largest first.
     sensitivities: list[Sensitivity]
     #: Steps and inputs that were too many or too slow to try.
@@ -183,6 +203,8 @@ class Result(TypedDict):
     advised_variables: NotRequired[list[str]]
     #: The metrics of the design that are only estimates.
     estimates: NotRequired[list[str]]
+    #: For each tier that has a downtime: whether that is the mean over the horizon, or the long-run value.
+    downtime_basis: NotRequired[dict[str, Literal["horizon", "long-run"]]]
     #: Where the design has uncertain inputs.
     uncertainty: NotRequired[Uncertainty | None]
     assumptions: list[str]

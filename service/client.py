@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, cast
 from urllib import parse
+from urllib.parse import unquote
 
 import httpx
 
@@ -94,7 +95,10 @@ class Connection:
     def download(self, path: str, params: dict[str, Any]) -> Export:
         response = self.send("GET", path, params)
         return Export(
-            response.headers["content-type"], "", [response.content], response.headers.get(HINT_HEADER, "")
+            response.headers["content-type"],
+            "",
+            [response.content],
+            unquote(response.headers.get(HINT_HEADER, "")),
         )
 
 

@@ -18,7 +18,7 @@ class Export:
     media_type: str
     file_name: str
     chunks: Iterable[bytes]
-    #: A remark for the user that is no part of the file, in ASCII.
+    #: A remark for the user that is no part of the file.
     hint: str = ""
 
 

@@ -45,6 +45,7 @@ def test_studies(study, console, here, tmp_path):
         assert [line for line in lines if " ".join(line.split()) not in printed] == [], printed
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("commands", blocks("sh"))
 def test_commands(commands, spareplan, here):
     shutil.copytree(EXAMPLES, spareplan.folder / "examples")
@@ -57,7 +58,7 @@ def test_commands(commands, spareplan, here):
     assert here("show", "last", **SCREEN).count("\n") <= MAX_LINES
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", sorted({path.stem for path in EXAMPLES.glob("*.yaml")} - {"checkout"}))
 def test_an_example_answers_on_one_screen(name, here):
     # The README's command runs checkout.

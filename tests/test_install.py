@@ -34,7 +34,7 @@ def python(version):
     return next(working, None) or pytest.skip(f"Python {version} is not installed")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("version", "origin"), [("3.11", "wheel"), ("3.13", "git")])
 def test_installed_outside_the_checkout(version, origin, tmp_path):
     # uv links from its cache, so an environment takes seconds. It is told to trust what the system trusts.

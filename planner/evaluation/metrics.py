@@ -93,3 +93,14 @@ def tier_metrics(outcome: TierOutcome, design: Design, kinds: Collection[str] | 
     if any(kinds is None or metric.name in kinds for metric in block.declared_metrics):
         values |= block.metrics(outcome.context, float(outcome.ages.max()))
     return values
+
+
+def cost_terms(outcomes: Collection[TierOutcome], design: Design, metrics: MetricValues) -> dict[str, float]:
+    """The terms that `total_cost` is the sum of. `metrics` must have the outages and the downtime."""
+    return {
+        "building": sum(outcome.footprint.cost for outcome in outcomes),
+        "restarts": sum(outcome.restarts * outcome.tier.restart_cost for outcome in outcomes),
+        "outages": (metrics["expected_outages"] or 0.0) * design.outage_cost,
+        "downtime": (metrics["downtime_hours"] or 0.0) * design.downtime_cost,
+        "crashes and recycles": sum(outcome.repairs.cost for outcome in outcomes),
+    }

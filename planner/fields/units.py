@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from decimal import Decimal
+from decimal import ROUND_UP, Context, Decimal
 
 from planner.errors import quote, suggest
 
@@ -175,6 +175,20 @@ def format_time(hours: float, digits: int = 4) -> str:
         if abs(hours) >= least * (1 - 1e-9):
             return f"{significant(hours / UNIT_HOURS[unit], min(digits, 4)):.7g} {unit}"
     return f"{significant(hours * 3.6e6, digits):.4g} ms" if hours else "0 h"
+
+
+def format_setting(hours: float) -> str:
+    """A time that an operator is to set. It keeps its digits: 50 h is not shown as "2.083 d".
+
+    If six digits are not enough it is rounded up, because a shorter period could need one more restart.
+    """
+    if math.isclose(parse_time(text := format_time(hours)), hours, rel_tol=1e-12):
+        return text
+    sizes = {unit: Decimal(f"{hours / UNIT_HOURS[unit]:.12g}") for unit in ("d", "h", "min", "s")}
+    rounded = {unit: Context(prec=6, rounding=ROUND_UP).normalize(size) for unit, size in sizes.items()}
+    units = [unit for unit, size in sizes.items() if size >= (2 if unit == "d" else 1)] or ["s"]
+    unit = next((unit for unit in units if rounded[unit] == sizes[unit] and sizes[unit] < 10_000), units[0])
+    return f"{rounded[unit]:f} {unit}"
 
 
 def significant(value: float, digits: int) -> float:

@@ -8,6 +8,8 @@ from planner.fields.units import format_time
 ASSUMED_SERVERS, ASSUMED_REPAIR = 3, "5 min"
 #: The recycling ages to try, as shares of the median life.
 RECYCLING_SHARES = (0.1, 0.2, 0.35, 0.5, 0.7)
+#: A recycle is assumed to take 30 s, but for very short lives at most this share of the median.
+ASSUMED_DOWNTIME_HOURS, DOWNTIME_SHARE = 30 / 3600, 0.01
 #: A horizon of more lives than this shows nothing new.
 MAX_LIVES = 100
 
@@ -27,6 +29,7 @@ def starter_study(
     repair = f"{ASSUMED_REPAIR}  # ASSUMED: from a crash until a fresh one serves"
     if repair_hours is not None:
         repair = f"{format_time(repair_hours)}  # the mean that was observed"
+    downtime = min(ASSUMED_DOWNTIME_HOURS, DOWNTIME_SHARE * median)
     fields = "".join(f"      {name}: {value}\n" for name, value in unit.items())
     return f"""\
 # How many replicas, and at what age should each be recycled? Put your own figures where it says ASSUMED.
@@ -43,7 +46,7 @@ tiers:
     recycle:
       after: {{choose: [{ages}]}}  # left open; null is never
       jitter: 20%  # ASSUMED
-      downtime: 0 s  # ASSUMED: the fresh one starts first. If not, how long it is away
+      downtime: {format_time(downtime, 2)}  # ASSUMED: from stopping the old one until the fresh one serves
       cost: 1  # ASSUMED
 outage_cost: 1000  # ASSUMED
 goal: {{minimize: total_cost}}

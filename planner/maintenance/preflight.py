@@ -68,14 +68,21 @@ def endless_restarts(design: Design) -> Mistake | None:
 
 
 def _ages(design: Design, tier: Tier) -> bool:
-    """Whether its mean failure rate ever rises. A slow tier is taken to."""
+    """A tier that is slow to solve is assumed to age."""
     if tier.block.effort() >= FAST_SECONDS:
         return True
-    hours = np.geomspace(1e-4 * design.horizon, design.horizon + tier.age, 30)
     try:
-        rates = tier.block.lifetime(design.context()).cumulative_hazard(hours) / hours
+        return ever_ages(
+            tier.block.lifetime(design.context()), design.horizon + tier.age, 1e-4 * design.horizon
+        )
     except ModelError:  # the evaluation reports that
         return False
+
+
+def ever_ages(life: Lifetime, oldest: float, youngest: float | None = None) -> bool:
+    """Whether the mean failure rate rises anywhere between two ages."""
+    hours = np.geomspace(youngest or 1e-4 * oldest, oldest, 30)
+    rates = life.cumulative_hazard(hours) / hours
     return bool((rates > 1.001 * np.minimum.accumulate(rates)).any())
 
 

@@ -94,6 +94,17 @@ def rule_of(design: Design, restarts: Sequence[datetime]) -> Rule:
     return rule
 
 
+def extra_firings(design: Design, rule: Rule, restarts: Sequence[datetime]) -> list[datetime]:
+    """The times within the horizon at which the rule would fire, although the schedule has no restart then."""
+    begins, zone = design.begins, ZoneInfo(design.timezone)
+    ends = begins + timedelta(hours=design.horizon)
+    firings = (
+        moment.astimezone(UTC)
+        for moment in rule.between(begins.astimezone(zone).date(), ends.astimezone(zone).date())
+    )
+    return [moment for moment in firings if begins <= moment < restarts[0] or restarts[-1] < moment < ends]
+
+
 def _check_the_calendar(design: Design, rule: Rule, first: datetime, moments: list[datetime]) -> None:
     """A rule goes on past the horizon, so any freeze after its first restart counts."""
     for since, until in design.rejuvenation.freezes:

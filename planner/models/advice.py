@@ -6,7 +6,7 @@ from typing import ClassVar, Protocol
 
 from planner.fields.mistakes import KeyPath
 from planner.fields.sizes import Bytes, format_size
-from planner.fields.units import format_time
+from planner.fields.units import format_setting, format_time
 from planner.models.repair_fields import RepairedUnits
 
 
@@ -42,9 +42,9 @@ class RecycleUnits:
         repair = self.units.repair
         if not self.units.are_recycled:
             return "do not recycle"
-        first, last = map(format_time, (repair.after, repair.after + repair.jitter))
+        first, last = format_setting(repair.after), format_time(repair.after + repair.jitter)
         whom = "each" if self.blocks * self.units.copies > 1 else "it"
-        return f"recycle {whom} after {first if first == last else f'{first} to {last}'}"
+        return f"recycle {whom} after {f'{first} to {last}' if repair.jitter else first}"
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,9 @@ class Context:
     replicate: int | None = None
     #: The least chance of an outage that a simulation must get right before the horizon.
     rarest: float = 1e-9
+    #: How many hours of the horizon have passed when the block starts. Only zones depend on it, as no restart renews
+    #: them. None stands for a start at any time of the horizon, each equally likely.
+    elapsed: float | None = 0.0
 
 
 @dataclass(frozen=True)
@@ -180,6 +183,10 @@ class Block(Priced, RepairFields, ReleasedBlock):
         """Its `assumptions`, and those that depend on its fields."""
         return map(Assumption, self.assumptions)
 
+    def _own_zones(self) -> list[Child]:
+        """Those of its children that a restart or deploy does not renew."""
+        return []
+
     def _advice(self, copies: int) -> list[Advice]:
         units = self.repaired_units()
         return [RecycleUnits(units, copies)] if units and "recycle" in self.repair_settings() else []
@@ -222,6 +229,16 @@ def advice_of(block: Block, copies: int) -> list[Advice]:
     return [ModelsOwnWords(text)] if (text := block.advice_in_words(copies)) else []
 
 
+@lru_cache(maxsize=4096)
+def zones_in(block: Block) -> list[Child]:
+    """The zones in use anywhere inside a block, each with its number of copies in all."""
+    return [
+        zone._replace(copies=copies * zone.copies)
+        for _, inner, copies in running_blocks(block, "")
+        for zone in inner._own_zones()
+    ]
+
+
 def is_simulated(block: Block) -> bool:
     return any(inner.simulates for _, inner in descendants(block))
 
@@ -247,8 +264,11 @@ class OwnRestarts(NamedTuple):
 
 
 def _as_it_matters(block: Block, context: Context) -> Context:
+    """The context without what this block does not depend on, so that more calls share one cached result."""
     if context.replicate is not None and not is_simulated(block):
-        return replace(context, replicate=None)
+        context = replace(context, replicate=None)
+    if context.elapsed != 0 and not zones_in(block):
+        context = replace(context, elapsed=0.0)
     return context
 
 

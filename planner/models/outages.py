@@ -11,20 +11,23 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
 
-from planner.models.block import Block, Context, defined_by, descendants
+from planner.models.block import Block, Context, defined_by, descendants, zones_in
 from planner.models.curve_cache import unit_curves
 from planner.models.interfaces import SelfRepairing
 from planner.numerics.arrays import Array
 from planner.numerics.renewal import is_past_precision
-from planner.numerics.repairable.cells import CellAverages, geometric_edges
-from planner.numerics.repairable.curves import Totals
+from planner.numerics.repairable.cells import CellAverages, corners, geometric_edges
+from planner.numerics.repairable.curves import OUTAGES, OutageCurves, Totals
 from planner.numerics.repairable.first_life import Repair
+
+#: The error that interpolating a zone's curves may make, as a share of their means.
+ZONE_TOLERANCE = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,9 +154,27 @@ class CurveOutages(Outages):
     def repairs(self, stretches: Stretches) -> Totals:
         return _integrated(self.block, stretches)
 
+    @property
+    def _is_estimated(self) -> bool:
+        return any(inner.lifetime_is_estimated for _, inner in descendants(self.block))
+
+    def cumulative_hazard(self, stretches: Stretches) -> float:
+        zones = zones_in(self.block)
+        if not zones or (len(stretches.lengths) == 1 and not stretches.age):
+            return super().cumulative_hazard(stretches)
+        if self._is_estimated:
+            return float(_summed(self.block, stretches, lambda curves: curves.hazard)[0])
+        # The tier is a series of all its parts. Its lifetime counts each zone anew in every stretch; count it once.
+        hazard, context = super().cumulative_hazard(stretches), stretches.context
+        renewed = sum(copies * RenewalOutages(zone).cumulative_hazard(stretches) for _, zone, copies in zones)
+        once = sum(
+            copies * zone.lifetime(context).cumulative_hazard_at(context.horizon) for _, zone, copies in zones
+        )
+        return max(hazard - renewed, 0.0) + once
+
     def hazard_from_age(self, context: Context, age: float) -> Callable[[Array], Array] | None:
         """Here every unit has that age. That is not so in a tier that has run for as long with no outage."""
-        if not age or not any(inner.lifetime_is_estimated for _, inner in descendants(self.block)):
+        if not age or not self._is_estimated:
             return None
         hazard = self.block.outage_curves(context, age).hazard
         return lambda hours: hazard.integral(hours.ravel())[0].reshape(hours.shape)
@@ -165,11 +186,40 @@ class CurveOutages(Outages):
 # The outages, the downtime and the repairs of the same stretches are asked for one after another.
 @lru_cache(maxsize=256)
 def _integrated(block: Block, stretches: Stretches) -> Totals:
+    return Totals(*_summed(block, stretches, lambda curves: curves).tolist())
+
+
+def _summed(block: Block, stretches: Stretches, rates: Callable[[OutageCurves], CellAverages]) -> Array:
+    """The integrals of some rates, summed over the stretches.
+
+    With zones, the curves of a stretch depend on when it begins. They are solved for a few starts, and interpolated.
+    """
     context, lengths = stretches.context, stretches.lengths
-    totals = block.outage_curves(context, stretches.age).totals(lengths[:1])
-    if len(lengths) > 1:
-        totals += block.outage_curves(context, 0.0).totals(lengths[1:])
-    return Totals(*totals.tolist())
+    totals: Array = rates(block.outage_curves(context, stretches.age)).integral(lengths[:1])[:, 0]
+    if len(lengths) == 1:
+        return totals
+    starts, nodes = lengths.cumsum()[:-1], _starts_to_solve(block, context)
+    positions = np.interp(starts, nodes, np.arange(len(nodes)))
+    for node in np.union1d(np.floor(positions), np.ceil(positions)).astype(int).tolist():
+        weights = 1 - np.abs(positions - node)
+        curves = block.outage_curves(replace(context, elapsed=float(nodes[node])), 0.0)
+        totals = totals + (rates(curves).integral(lengths[1:][weights > 0]) * weights[weights > 0]).sum(
+            axis=1
+        )
+    return totals
+
+
+@lru_cache(maxsize=256)
+def _starts_to_solve(block: Block, context: Context) -> Array:
+    """Times between which the curves of the block's zones are nearly straight. Without zones that is only 0."""
+    nodes: Array = np.zeros(1)
+    for _, zone, _ in zones_in(block):
+        curves = zone.outage_curves(context, 0.0)
+        edges = np.append(curves.edges[curves.edges < context.horizon], context.horizon)
+        rows = curves.on(np.union1d(curves.edges, edges))[: OUTAGES + 1, : len(edges)]
+        means = curves.averaged(context.horizon).values[: OUTAGES + 1, 0]
+        nodes = np.union1d(nodes, corners(edges, rows, ZONE_TOLERANCE * means + 1e-300))
+    return nodes
 
 
 def outages_of(block: Block) -> Outages:

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from planner.models.advice import Advice, clauses
+from planner.models.advice import Advice, SetLimit, clauses
 from planner.models.block import advice_of, running_blocks
 from planner.study.design import Design
 
@@ -25,12 +25,17 @@ def advice_for(design: Design, chosen: Collection[str]) -> list[BlockAdvice]:
     def is_open(path: str) -> bool:
         return any(f"{name}.".startswith(f"{path}.") or path.startswith(f"{name}.") for name in chosen)
 
-    return [
-        BlockAdvice(path, advice)
+    def applies(path: str, advice: Advice) -> bool:
+        # A limit that the study fixed describes the system as it is, so there is nothing to set.
+        return not isinstance(advice, SetLimit) or f"{path}.limit" in chosen
+
+    found = (
+        BlockAdvice(path, [each for each in advice_of(block, copies) if applies(path, each)])
         for name, tier in design.tiers.items()
         for path, block, copies in running_blocks(tier.block, name)
-        if (advice := advice_of(block, copies)) and (not chosen or is_open(path))
-    ]
+        if not chosen or is_open(path)
+    )
+    return [each for each in found if each.advice]
 
 
 def in_sentences(design: Design, found: list[BlockAdvice]) -> list[str]:

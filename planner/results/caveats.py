@@ -1,49 +1,38 @@
 """What a reader must know before relying on a result."""
 
 import math
-from collections.abc import Iterator
-from datetime import timedelta
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from planner.evaluation.design import Evaluation
 from planner.evaluation.tier import TierOutcome
-from planner.fields.moments import local_time
 from planner.fields.records import FrozenRecord
-from planner.fields.units import format_probability, format_time
-from planner.maintenance.calendar import Obstacle
-from planner.maintenance.schedule import Delay
+from planner.fields.units import format_time
+from planner.maintenance.preflight import ever_ages
 from planner.metrics import MetricValues, Source, described, kind_of, names_from
-from planner.models.block import Assumption, Block, descendants, is_simulated
+from planner.models.block import Block, descendants, is_simulated
 from planner.models.interfaces import restarts_itself
 from planner.models.repair_checks import first_outages_only
 from planner.numerics.renewal import renewal_error
+from planner.result import Saving
 from planner.results import repairs
+from planner.results.recycling import instant_recycles
+from planner.results.schedule_caveats import PERIODIC, about_schedule
 from planner.search.state import SearchState
 from planner.study.space import Space, policies_of
 from planner.study.tree import alternatives, members, records
 
-RESTART_RENEWS_ALL = (
-    "A restart renews the whole tier, hosts included, as redeploying on new virtual machines does."
+NO_TOOL_OVERLAPS = (
+    "it is 0, but gunicorn, systemd and the descheduler all stop the old process before the fresh one starts. "
+    "The exported settings would not give these figures; set it to the time that a fresh one takes to start."
 )
-NO_RESTART_DOWNTIME = Assumption(
-    "A restart takes no downtime, as fresh copies take over first. If yours do not, give the tier a restart_downtime.",
-    decisive=True,
-)
-NO_DURATION = Assumption(
-    "A restart takes no time, so it may begin as its window closes. Give rejuvenation.duration to leave room.",
-    decisive=True,
-)
-#: The policies that read `restart_every`.
-PERIODIC = ("interval", "optimal")
 PROMISED_ERROR = 1e-8
+#: Above this unavailability of the system, the outages of different tiers overlap noticeably.
+OVERLAP_SHARE = 0.01
+#: A long-run downtime that differs from the horizon's by more than this share gets a warning.
+LONG_RUN_GAP = 0.05
 #: Above this unavailability it shows that outages are also counted while a tier is being restored.
 LONG_RESTORE_SHARE = 0.01
-#: For each obstacle: the cause in words, and a remedy.
-_OBSTACLES: dict[Obstacle, tuple[str, str]] = {
-    "window": ("no window opens in time", "Add a window"),
-    "freeze": ("a freeze is in the way", "Shorten the freeze"),
-    "clock change": ("the clock change moves or skips its window", "Widen the window"),
-}
 
 
 class Note(NamedTuple):
@@ -56,23 +45,6 @@ class Note(NamedTuple):
     @property
     def sentence(self) -> str:
         return f"{self.path}: {self.text}" if self.path else self.text
-
-
-def assumptions(evaluation: Evaluation) -> list[Assumption]:
-    design = evaluation.design
-    restarting = design.rejuvenation.policy != "none" and bool(evaluation.schedule.curve.names)
-    restarting = restarting or any(tier.deploys for tier in design.tiers.values())
-    found = [Assumption(RESTART_RENEWS_ALL)] if restarting else []
-    for tier in design.tiers.values():
-        found += [each for _, block in descendants(tier.block) for each in block.assumed()]
-        found += repairs.assumed(tier)
-    restarted = [outcome.tier for outcome in evaluation.tiers.values() if len(outcome.restart_times)]
-    if any("restart_downtime" not in tier.model_fields_set for tier in restarted):
-        found.append(NO_RESTART_DOWNTIME)
-    settings = design.rejuvenation
-    if restarted and settings.windows and "duration" not in settings.model_fields_set:
-        found.append(NO_DURATION)
-    return list(dict.fromkeys(found))
 
 
 def about_search(space: Space, state: SearchState) -> Iterator[Note]:
@@ -138,9 +110,12 @@ def _about_idle_prices(space: Space) -> Iterator[Note]:
 
 
 def about_design(evaluation: Evaluation, metrics: MetricValues) -> Iterator[Note]:
-    yield from map(Note, _about_schedule(evaluation))
+    yield from map(Note, about_schedule(evaluation))
     for name, outcome in evaluation.tiers.items():
         yield from (Note(text, name) for text in _about_tier(outcome))
+        yield from (Note(text, f"{name}.age") for text in _about_age(outcome))
+        if outcome.tier.target:
+            yield from (Note(NO_TOOL_OVERLAPS, path) for path in instant_recycles(evaluation, name))
         for path, block in descendants(outcome.tier.block, name):
             texts = *block.warnings(evaluation.context), *first_outages_only(block), *_about_fields(block)
             yield from (Note(text, path) for text in texts)
@@ -153,6 +128,12 @@ def _about_metrics(evaluation: Evaluation, metrics: MetricValues) -> Iterator[st
             bound = evaluation.bounds(name, value)[0]
             size = f"it is at least {format_time(bound)}" if bound < 1e200 else "an outage may never come"
             yield f"{name} cannot be estimated: {size}."
+    failing = sum(outcome.outages > 0 for outcome in evaluation.tiers.values())
+    if failing > 1 and (share := metrics["unavailability"] or 0.0) > OVERLAP_SHARE:
+        yield (
+            f"The system is down {min(share, 0.999):.1%} of the time, so its tiers can be down together. Outages that "
+            "overlap are counted separately, so its expected_outages and their cost are an upper bound."
+        )
     own_goal = evaluation.design.rejuvenation.goal
     for rule in own_goal.require if own_goal else ():
         if rule.is_violated_by(metrics):
@@ -164,6 +145,16 @@ def _about_metrics(evaluation: Evaluation, metrics: MetricValues) -> Iterator[st
         yield "total_cost is unknown: downtime has a cost, but not every tier has a restore_time."
 
 
+def about_harm(savings: Mapping[str, Saving]) -> Iterator[Note]:
+    remedies = {
+        "restarts": ("restarting", "Use the policy none or optimal"),
+        "recycling": ("recycling", "Remove recycle, or offer null among the options of recycle.after"),
+    }
+    for subject, (doing, remedy) in remedies.items():
+        if subject in savings and savings[subject]["is_harmful"]:
+            yield Note(f"Never {doing} is better: it meets the goal, with a better objective. {remedy}.")
+
+
 def _about_fields(block: Block) -> Iterator[str]:
     counted = [child.block for child in block.children()]
     for name, value in members(block):
@@ -171,74 +162,25 @@ def _about_fields(block: Block) -> Iterator[str]:
             yield f"the cost and units of its {name} are left out, as the model's children() does not list it."
 
 
-def _fall(cumulative_hazard: float) -> str:
-    """How low the curve gets, in words that never round it to 1."""
-    if cumulative_hazard < 1e-10:
-        return f"the chance of an outage rises to {cumulative_hazard:.2g}"
-    if cumulative_hazard > -math.log(1e-4):
-        return "reliability falls to under 0.0001"
-    return f"reliability falls to {format_probability(math.exp(-cumulative_hazard), -math.expm1(-cumulative_hazard))}"
-
-
-def _about_delays(evaluation: Evaluation) -> Iterator[str]:
-    """A warning for each cause: the first restart that it delays, and the worst that comes of it."""
-    design, schedule = evaluation.design, evaluation.schedule
-    curve, periodic = schedule.curve, design.rejuvenation.policy in PERIODIC
-
-    def dated(hours: float) -> str:
-        return local_time(design.begins + timedelta(hours=hours), design.timezone)
-
-    by_obstacle: dict[Obstacle, list[Delay]] = {}
-    for delay in sorted(schedule.delays, key=lambda delay: delay.due):
-        by_obstacle.setdefault(delay.obstacle, []).append(delay)
-    for obstacle, delays in by_obstacle.items():
-        first, (cause, remedy) = delays[0], _OBSTACLES[obstacle]
-        names = ", ".join(curve.names[tier] for tier in first.tiers)
-        made = f"on {dated(first.until)}" if first.until < curve.end else "after the horizon"
-        worst = max(schedule.cumulative_hazard_at(delay.until) for delay in delays)
-        lateness = "It comes late" if len(delays) == 1 else f"It comes late, like {len(delays) - 1:,} more"
-        aged = [name for name, tier in zip(curve.names, curve.tiers, strict=True) if tier.age]
-        if aged and not any(hours < first.due for hours, _ in schedule.occasions):
-            remedy += f", check the age of {', '.join(aged)}"
+def _about_age(outcome: TierOutcome) -> Iterator[str]:
+    tier, age = outcome.tier, format_time(outcome.tier.age)
+    if not tier.age:
+        return
+    if not outcome.method.is_on_a_grid:
+        if outcome.life.cumulative_hazard_at(tier.age) > 30:
+            yield f"by its model the tier could hardly have reached the age of {age}; check both."
+    elif (hazard := tier.block.outage_curves(outcome.context, tier.age).hazard_at_age) > math.log(2):
+        chance = f"only {math.exp(-hazard):.0%}" if hazard < math.log(100) else "under 1%"
         yield (
-            f"A restart{f' of {names}' if names else ''} is due on {dated(first.due)}, but {cause}, so it is made "
-            f"{made}. {lateness}{f', so {_fall(worst)}' if worst else ''}. "
-            f"{remedy}, or {'lengthen restart_every' if periodic else 'add redundancy'}."
+            f"every unit is taken to be {age} old, but a unit lasts that long with a chance of {chance}. If "
+            "some have crashed and come back since the last restart, give their typical age instead."
         )
-
-
-def _about_schedule(evaluation: Evaluation) -> Iterator[str]:
-    schedule, settings = evaluation.schedule, evaluation.design.rejuvenation
-    lowest, when = schedule.lowest
-    if schedule.delays:
-        yield from _about_delays(evaluation)
-    elif settings.threshold and lowest < settings.threshold and settings.policy != "none":
-        fall = _fall(schedule.cumulative_hazard_at(when))
-        how = f"after {format_time(when)}" if when else "from the start, as the tiers are already old"
-        yield f"The threshold of {settings.threshold} is not held: {fall} {how}."
-    if schedule.doubt and settings.policy == "cheapest":
-        yield "The cheapest schedule was sought with a beam, as there were too many to try all; it is not proven."
-    if settings.policy == "none" and any(tier.deploys for tier in evaluation.design.tiers.values()):
-        if settings.threshold or settings.windows:
-            yield "The rejuvenation policy is none, so its threshold and windows have no effect."
-    elif settings.policy == "none" and (settings.threshold or settings.windows or settings.freezes):
-        yield "The rejuvenation policy is none, so its threshold, windows and freezes have no effect."
-    if settings.policy == "optimal" and (
-        settings.threshold or evaluation.design.study.ignores_open_threshold
-    ):
-        yield "The optimal policy does not plan by the threshold; to hold one, require a min_reliability."
-    if settings.policy != "none" and not schedule.curve.names:
-        yield "No tier can be restarted; set rejuvenate: true on those that can."
-    if (settings.windows or settings.freezes) and any(
-        tier.own_restarts for tier in evaluation.tiers.values()
-    ):
-        yield "Rolling restarts are not bound by the windows and freezes."
 
 
 def _about_tier(outcome: TierOutcome) -> Iterator[str]:
     tier, life, oldest = outcome.tier, outcome.life, float(outcome.ages.max())
     so_far, twice_as_old = life.cumulative_hazard_at(oldest), life.cumulative_hazard_at(2 * oldest)
-    if len(outcome.restart_times) and twice_as_old <= 2 * so_far * (1 + 1e-6):
+    if len(outcome.restart_times) and twice_as_old <= 2 * so_far * (1 + 1e-6) and not ever_ages(life, oldest):
         yield "its failure rate does not rise with age, so restarting it buys nothing, or does harm."
     if tier.restart_every and (outcome.design.rejuvenation.policy not in PERIODIC or not tier.rejuvenated):
         yield "restart_every has no effect unless the policy is interval or optimal, and the tier has rejuvenate: true."
@@ -259,8 +201,13 @@ def _about_tier(outcome: TierOutcome) -> Iterator[str]:
     if outcome.method.is_on_a_grid:
         yield from repairs.about_curves(outcome)
         return
-    if tier.age and life.cumulative_hazard_at(tier.age) > 30:
-        yield f"by its model it could hardly have reached the age of {format_time(tier.age)}; check both."
+    if outcome.long_run_share is not None:
+        long_run, mean = outcome.long_run_share * outcome.design.horizon, outcome.outage_downtime
+        if abs(long_run - mean) > LONG_RUN_GAP * mean:
+            yield (
+                f"its downtime of {format_time(long_run, 3)} is that of the long run. If it starts with everything "
+                f"working, expect {format_time(mean, 3)} in the first {format_time(outcome.design.horizon)}."
+            )
     if not is_simulated(tier.block):
         error = life.error
         if not repairs_itself:

@@ -11,6 +11,7 @@ from planner.models.block import descendants
 from planner.result import Closest, Design, GoalSummary, Miss, Result
 from planner.results import caveats, dated_schedule, repairs
 from planner.results.advice import advice_for, in_sentences
+from planner.results.assumptions import assumptions
 from planner.results.explanation import explain
 from planner.results.proof import about_the_ends, certainty
 from planner.results.uncertainty import uncertainty
@@ -70,6 +71,7 @@ def blank_result(space: Space, state: SearchState) -> Result:
         "advice": [],
         "advised_variables": [],
         "estimates": [],
+        "downtime_basis": {},
         "uncertainty": None,
         "assumptions": [],
         "decisive_assumptions": [],
@@ -91,10 +93,15 @@ def conclude(space: Space, state: SearchState) -> Result:
     evaluation = evaluation_of(space, vector)
     incumbent = _entry(space, vector, evaluation)
     result["horizon_hours"] = float(evaluation.design.horizon)
-    assumed = caveats.assumptions(evaluation)
+    assumed = assumptions(evaluation, incumbent["metrics"])
     result["assumptions"] = [each.text for each in assumed]
     result["decisive_assumptions"] = [each.text for each in assumed if each.decisive]
     result["estimates"] = repairs.estimated_metrics(evaluation.design, incumbent["metrics"])
+    result["downtime_basis"] = {
+        name: "horizon" if outcome.long_run_share is None else "long-run"
+        for name, outcome in evaluation.tiers.items()
+        if outcome.outage_share is not None
+    }
     notes = [*caveats.about_search(space, state), *caveats.about_design(evaluation, incumbent["metrics"])]
     result["warnings"] += [note.sentence for note in notes]
     proven, result["search"]["certainty"] = certainty(space, state, evaluation)
@@ -113,7 +120,8 @@ def conclude(space: Space, state: SearchState) -> Result:
     result["policy"], result["threshold"] = settings.policy, settings.threshold
     result["schedule"] = [entry.document() for entry in dated_schedule.entries(evaluation)]
     result["schedule_summary"] = dated_schedule.summary(evaluation)
-    result["explanation"] = explain(space, vector, evaluation, incumbent["metrics"])
+    result["explanation"] = explanation = explain(space, vector, evaluation, incumbent["metrics"])
+    result["warnings"] += [note.sentence for note in caveats.about_harm(explanation["savings"])]
     advice = advice_for(evaluation.design, incumbent["variables"])
     result["advice"] = in_sentences(evaluation.design, advice)
     stated = {name for each in advice for name in each.variables}

@@ -3,15 +3,25 @@
 from contextlib import suppress
 from datetime import datetime, timedelta
 from itertools import product
+from typing import Any
 
 import numpy as np
 
+from planner.errors import listed
 from planner.evaluation.design import Evaluation
 from planner.evaluation.tier import TierOutcome
-from planner.fields.moments import stamp
-from planner.fields.units import format_time
+from planner.fields.moments import local_time, stamp
+from planner.fields.units import format_setting, format_time
+from planner.maintenance.calendar import ROUNDING_HOURS, calendar_of
 from planner.maintenance.entries import Entry, Server
-from planner.maintenance.recurrence import NoRuleError, rule_of
+from planner.maintenance.preflight import endless_restarts
+from planner.maintenance.recurrence import NoRuleError, extra_firings, rule_of
+from planner.metrics import described
+from planner.results.schedule_caveats import OBSTACLES
+from planner.search.scheduling import scheduled
+from planner.study.design import Design
+from planner.study.goal import objectives_of
+from planner.study.schedule_goal import schedule_goal
 
 
 def entries(evaluation: Evaluation) -> list[Entry]:
@@ -53,17 +63,37 @@ def _times(count: int) -> str:
 def _restarts_in_words(name: str, outcome: TierOutcome) -> str:
     times, sentences = outcome.restart_times, []
     if len(times):
-        design = outcome.design
-        moments = [
-            datetime.fromisoformat(stamp(design.begins + timedelta(hours=hours))) for hours in times.tolist()
-        ]
-        pace = f", about every {format_time(float(np.diff(times).mean()), 3)}" if len(times) > 1 else ""
-        with suppress(NoRuleError):
-            pace = f": {rule_of(design, moments).in_words()}"
-        sentences.append(f"Restart {name} {_times(len(times))}{pace}.")
+        sentences.append(f"Restart {name} {_times(len(times))}{_rule_in_words(outcome)}.")
     if servers := sum(rolling.total for rolling in outcome.own_restarts):
         sentences.append(f"Restart the servers of {name} one at a time, {servers} in all.")
     return " ".join(sentences)
+
+
+def _rule_in_words(outcome: TierOutcome) -> str:
+    """A rule is stated only if following it gives exactly the schedule's restarts."""
+    design, tier, times = outcome.design, outcome.tier, outcome.restart_times
+    moments = [
+        datetime.fromisoformat(stamp(design.begins + timedelta(hours=hours))) for hours in times.tolist()
+    ]
+    first, last = (local_time(moments[index], design.timezone) for index in (0, -1))
+    if len(times) == 1:
+        return f", on {first}"
+    with suppress(NoRuleError):
+        rule = rule_of(design, moments)
+        return f": {rule.in_words()}" + (
+            f", from {first} to {last}" if extra_firings(design, rule, moments) else ""
+        )
+    settings = design.rejuvenation
+    if settings.policy == "interval" and tier.restart_every:
+        since = "its last restart or deploy" if outcome.deploys else "its last restart"
+        after = f"{format_setting(tier.restart_every)} after {since}"
+        if settings.windows or settings.freezes:
+            return f", at the times in the schedule: the last allowed time up to {after}"
+        return f": {after}"
+    gaps = np.diff(times)
+    if np.ptp(gaps) < ROUNDING_HOURS:
+        return f", {format_time(float(gaps[0]), 3)} apart, at the times in the schedule"
+    return ", at the times in the schedule"
 
 
 def _why_no_restarts(evaluation: Evaluation) -> str:
@@ -73,9 +103,42 @@ def _why_no_restarts(evaluation: Evaluation) -> str:
     if not schedule.curve.names:
         return "No restarts: no tier can be restarted."
     if schedule.delays:
-        return "No restarts: the calendar allows none in time."
+        return f"No restarts: one is due, but {OBSTACLES[schedule.delays[0].obstacle].cause}."
     if policy == "interval":
         return "Never restart: no tier comes due within the horizon."
     if policy == "optimal":
-        return "Never restart: no restart is worth what it costs."
+        return _why_optimal_has_none(evaluation.design)
     return "Never restart: reliability stays above the threshold for the whole horizon."
+
+
+def _why_optimal_has_none(design: Design) -> str:
+    """The requirements, the freezes and the windows are lifted one after another, until a restart is planned."""
+    goal, settings = schedule_goal(design), design.rejuvenation
+    lifted: dict[str, Any] = {}
+    for is_set, change, reason in (
+        (goal.require, {"goal": goal.model_copy(update={"require": ()})}, ""),
+        (settings.freezes, {"freezes": ()}, "the freeze leaves no time at which one would help"),
+        (settings.windows, {"windows": ()}, "no window opens at a time at which one would help"),
+    ):
+        if not is_set:
+            continue
+        lifted |= change
+        freer = design.with_changes(rejuvenation=settings.model_copy(update=lifted))
+        if calendar_of(freer).next_start(0.0) >= design.horizon:
+            continue
+        rules = goal.require
+        if not endless_restarts(freer):
+            evaluation = Evaluation(scheduled(freer))
+            if not evaluation.schedule.occasions:
+                continue
+            metrics = evaluation.metrics(goal.metrics)
+            rules = tuple(rule for rule in rules if rule.is_violated_by(metrics)) or rules
+        return (
+            f"No restarts: {reason or 'they would help, but miss ' + listed([rule.text for rule in rules])}."
+        )
+    if all(
+        not described(metric).depends_on_risk or described(metric).is_money
+        for metric, _ in objectives_of(goal)
+    ):
+        return "Never restart: no restart is worth what it costs."
+    return "Never restart: no restart would improve the objective."

@@ -1,22 +1,17 @@
 """Why this design, and not the next one. Worked out once, for the winner."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
-from planner.errors import LimitError
 from planner.evaluation.design import Evaluation
-from planner.fields.records import FrozenMap
-from planner.maintenance.preflight import endless_restarts
 from planner.metrics import MetricValues, complement_of, opposite
 from planner.result import Binding, Effect, Explanation, Sensitivity, Step
+from planner.results.comparisons import compare
 from planner.results.inputs import estimated_inputs
-from planner.results.repairs import never_recycled
 from planner.search.scheduling import scheduled
 from planner.search.trial import FIRST_DRAWS, Shortfall, judge, judge_as_guessed
 from planner.study.design import Design
 from planner.study.space import Space
-from planner.study.study import THRESHOLD_POLICIES, Rejuvenation
 from planner.study.uncertain_inputs import confidence_of
 from planner.study.variables import DesignVector, Variable
 
@@ -157,30 +152,6 @@ class _Explainer:
         return sorted(found, key=weight, reverse=True)
 
 
-def _with_optimal_policy(space: Space, winner: Evaluation) -> MetricValues | None:
-    """After a search over a threshold: the same design with the best schedule, if there is a feasible one."""
-    settings = winner.design.rejuvenation
-    was_open = any(variable.path == ("rejuvenation", "threshold") for variable in space.variables)
-    if not was_open or confidence_of(space) or settings.policy not in THRESHOLD_POLICIES:
-        return None
-    optimal = settings.model_copy(update={"policy": "optimal", "threshold": None})
-    # Under a threshold a restart_every has no effect.
-    tiers = FrozenMap(
-        {name: tier.model_copy(update={"restart_every": None}) for name, tier in winner.design.tiers.items()}
-    )
-    design = winner.design.with_changes(rejuvenation=optimal, tiers=tiers)
-    design = replace(design, smallest_probability=winner.context.rarest)
-    if endless_restarts(design):
-        return None
-    try:
-        evaluation = Evaluation(scheduled(design))
-    except (ValueError, ArithmeticError):
-        return None
-    names = ["total_cost", "expected_outages", "restarts", *design.goal.metrics]
-    found = evaluation.metrics(names)
-    return None if judge(space, evaluation, found).shortfalls else {name: found.get(name) for name in names}
-
-
 def explain(space: Space, vector: DesignVector, winner: Evaluation, metrics: MetricValues) -> Explanation:
     explainer = _Explainer(space, vector, winner, metrics)
 
@@ -192,18 +163,6 @@ def explain(space: Space, vector: DesignVector, winner: Evaluation, metrics: Met
             else None
         )
 
-    def otherwise(design: Design | None, *more: str) -> MetricValues | None:
-        names = ["total_cost", "expected_outages", "reliability", "unreliability", "downtime_hours", *more]
-        found = design and Evaluation(scheduled(design)).metrics(names)
-        return {name: found[name] for name in names} if found else None
-
-    # Freezes stay, as they stop deploys.
-    no_policy = Rejuvenation().model_copy(update={"freezes": winner.design.rejuvenation.freezes})
-    unrestarted = winner.design.with_changes(rejuvenation=no_policy)
-    try:
-        unrecycled = otherwise(never_recycled(winner), "crashes")
-    except LimitError:  # the threshold would need too many restarts
-        unrecycled = None
     return {
         "shares": {
             tier: {"outages": share(tier, "expected_outages"), "cost": share(tier, "total_cost")}
@@ -211,9 +170,7 @@ def explain(space: Space, vector: DesignVector, winner: Evaluation, metrics: Met
         },
         "steps": explainer.steps(),
         "requirements": list(explainer.requirements()),
-        "without_rejuvenation": otherwise(unrestarted if winner.schedule.occasions else None),
-        "without_recycling": unrecycled,
-        "with_optimal_policy": _with_optimal_policy(space, winner),
+        **compare(space, winner, metrics),
         "sensitivities": explainer.sensitivities() if explainer.objective else [],
         "left_out": explainer.left_out,
     }

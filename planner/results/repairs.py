@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from planner.evaluation.design import Evaluation
 from planner.evaluation.tier import TierOutcome
 from planner.fields.units import format_time
 from planner.metrics import (
@@ -14,17 +13,14 @@ from planner.metrics import (
     described,
     tier_of,
 )
-from planner.models.block import Assumption, Block, descendants
+from planner.models.block import Assumption, descendants
 from planner.models.outages import outages_of
 from planner.numerics.repairable.curves import OUTAGES
 from planner.study.design import Design
 from planner.study.space import Space, policies_of
 from planner.study.study import THRESHOLD_POLICIES, Tier
-from planner.study.tree import members, replaced
 
 PROMISED_ERROR = 0.01
-#: A unit lasts to an age with this cumulative hazard once in a thousand lives.
-UNLIKELY_AGE = 7.0
 #: The outage rate after a restart is kept as so many means, over at most so many of its peaks.
 RATE_POINTS, RATE_PEAKS = 240, 8
 
@@ -108,11 +104,6 @@ def about_curves(outcome: TierOutcome) -> Iterator[str]:
                 f"no unit reaches the age of {format_time(units.repair.after)} before a restart or the horizon, so "
                 "that recycle, its cost and its downtime have no effect."
             )
-    if tier.age and first.hazard_at_age > UNLIKELY_AGE:
-        yield (
-            f"every unit is taken to have the age of {format_time(tier.age)}, which few reach, so they soon crash "
-            "together. If they have crashed and come back since the last restart, give their own age."
-        )
 
 
 def outage_rate(outcome: TierOutcome) -> dict[str, Any]:
@@ -133,17 +124,3 @@ def outage_rate(outcome: TierOutcome) -> dict[str, Any]:
     return {
         "outage_rate": {"hours": hours.tolist(), "per_hour": means.tolist(), "long_run_per_hour": long_run}
     }
-
-
-def never_recycled(evaluation: Evaluation) -> Design | None:
-    """The same design with no recycling; None if it has none."""
-    design = evaluation.design
-    tiers = _without_recycling(design.tiers)
-    return None if tiers is design.tiers else design.with_changes(tiers=tiers)
-
-
-def _without_recycling(node: Any) -> Any:
-    changes = {key: new for key, item in members(node) if (new := _without_recycling(item)) is not item}
-    if isinstance(node, Block) and (units := node.repaired_units()) and units.are_recycled:
-        changes["recycle"] = None
-    return replaced(node, changes) if changes else node

@@ -16,9 +16,13 @@ SAMPLER_SECONDS = 0.002
 
 
 def estimated_seconds(space: Space) -> float:
+    return search_seconds(space) + _seconds_for_ranges(space)
+
+
+def search_seconds(space: Space) -> float:
     state = first_state(space)
     if state.strategy == "exact" and not lists_designs(space):
-        return sum(tier_seconds(space).values()) + _seconds_for_ranges(space)
+        return sum(tier_seconds(space).values())
     designs, draws = planned_designs(space, state), DRAWS if confidence_of(space) else 1
     each = draws * TIER_SECONDS + max(POLICY_SECONDS.get(policy, 0.0) for policy in policies_of(space.study))
     seconds = designs * (each * len(space.study.tiers) + SAMPLER_SECONDS * (state.strategy == "optuna"))
@@ -27,7 +31,7 @@ def estimated_seconds(space: Space) -> float:
         efforts = [tier.block.effort() for tier, conflicts in options if not conflicts]
         # A tier is solved once for each of its options that the search meets.
         seconds += draws * min(designs, count(roots) or designs) * mean(efforts or [0.0])
-    return seconds + _seconds_for_ranges(space)
+    return seconds
 
 
 def _seconds_for_ranges(space: Space) -> float:

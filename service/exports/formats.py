@@ -46,6 +46,11 @@ def export(context: ExportContext, name: str) -> Export:
 
 
 def _hint(context: ExportContext, name: str) -> str:
+    if name == "csv" and context.table != "designs" and context.result["schedule"]:
+        # A spreadsheet has no place for a comment.
+        from service.exports import dependencies
+
+        return dependencies.in_one_sentence(context)
     if name not in RECURRING or context.recurring:
         return ""
     from service.exports import rules

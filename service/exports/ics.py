@@ -15,7 +15,11 @@ from planner.maintenance.entries import Kind
 from planner.maintenance.recurrence import DAYS, Rule
 from planner.version import __version__
 from service.application.export_context import ExportContext
+from service.exports import dependencies
 from service.exports.rules import restart_times, rules_of
+
+#: Outlook reads a COUNT of at most three digits.
+MAX_COUNT = 999
 
 
 class _Text(vText):
@@ -32,6 +36,9 @@ def write(context: ExportContext) -> list[bytes]:
     for name in ("name", "x-wr-calname"):
         calendar.add(name, _Text(f"Restarts: {result['name']}"))
     calendar.add("refresh-interval", timedelta(hours=1), parameters={"VALUE": "DURATION"})
+    if depends := dependencies.in_one_sentence(context):
+        for name in ("description", "x-wr-caldesc"):
+            calendar.add(name, _Text(depends))
     times = restart_times(context)
     rules = rules_of(context, times) if context.recurring else {}
     for zone in {rule.zone for rule in rules.values()} - {"UTC"}:
@@ -81,16 +88,21 @@ def _events(context: ExportContext) -> Iterator[Event]:
 
 
 def _recurring_events(context: ExportContext, rules: dict[str, Rule]) -> Iterator[Event]:
-    """One for each tier. Rolling restarts stay single events."""
+    """One for each tier and time of day, as Outlook reads only one BYHOUR. Rolling restarts stay single events."""
     for tier, rule in rules.items():
-        own = [entry for entry in context.tier_restarts if tier in entry.tiers]
-        start = own[0].at.astimezone(ZoneInfo(rule.zone))
-        event = _event(context, f"{tier}/rule", tier, start, own[0].duration_hours)
-        repeats: dict[str, object] = {"freq": "daily" if rule.is_daily else "weekly", "count": len(own)}
-        if not rule.is_daily:
-            repeats["byday"] = [DAYS[day][:2].upper() for day in rule.days]
-        if len(rule.hours) > 1:
-            repeats["byhour"] = list(rule.hours)
-        event.add("rrule", repeats)
-        yield event
+        zone = ZoneInfo(rule.zone)
+        for hour in rule.hours:
+            own = [
+                each
+                for each in context.tier_restarts
+                if tier in each.tiers and each.at.astimezone(zone).hour == hour
+            ]
+            identity = f"{tier}/rule" if hour == rule.hours[0] else f"{tier}/rule/{hour}"
+            event = _event(context, identity, tier, own[0].at.astimezone(zone), own[0].duration_hours)
+            repeats: dict[str, object] = {"freq": "daily" if rule.is_daily else "weekly"}
+            repeats |= {"count": len(own)} if len(own) <= MAX_COUNT else {"until": own[-1].at}
+            if not rule.is_daily:
+                repeats["byday"] = [DAYS[day][:2].upper() for day in rule.days]
+            event.add("rrule", repeats)
+            yield event
     yield from _events(context)

@@ -13,6 +13,7 @@ from planner.errors import InputError
 from planner.maintenance.recurrence import Rule
 from service.application.export_context import ExportContext
 from service.exports import descheduler
+from service.exports.dependencies import notes_on_dependencies
 from service.exports.recycling import recycled_tiers
 from service.exports.rules import rules_would_help
 from service.exports.targets import (
@@ -34,7 +35,7 @@ RUN_IF_BEGUN = RUN_IF_DUE.replace(IS_DUE, HAS_BEGUN)
 def write(context: ExportContext) -> list[bytes]:
     recycled, left_out = recycled_tiers(context, "kubernetes", "shop/deployment/api")
     found, notes = restart_targets(context, "kubernetes", "shop/deployment/api", bool(recycled))
-    notes += left_out
+    notes += [*left_out, *notes_on_dependencies(context, [each.path for each in recycled])]
     if sum(len(target.times) for target in found if not target.rule) > MAX_CRONJOBS:
         is_regular = rules_would_help(context, [target.tier for target in found])
         remedy = "export with --recurring" if is_regular else "shorten the horizon"

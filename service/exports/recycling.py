@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from planner.errors import InputError
-from planner.models.block import descendants
+from planner.models.block import running_blocks
 from planner.numerics.repairable.first_life import Repair
 from service.application.export_context import ExportContext
 
@@ -13,6 +13,9 @@ class RecycledTier(NamedTuple):
     #: What the tier's target has for that tool.
     target: Any
     repair: Repair
+    #: The block that is recycled, and how many of its units run.
+    path: str
+    units: int
 
 
 def recycled_tiers(context: ExportContext, system: str, example: str) -> tuple[list[RecycledTier], list[str]]:
@@ -22,8 +25,8 @@ def recycled_tiers(context: ExportContext, system: str, example: str) -> tuple[l
         return [], []
     for name, tier in context.design.tiers.items():
         recycled = [
-            units
-            for _, block in descendants(tier.block)
+            (units.repair, path, copies * units.copies)
+            for path, block, copies in running_blocks(tier.block, name)
             if (units := block.repaired_units()) and units.are_recycled
         ]
         if len(recycled) > 1:
@@ -31,7 +34,7 @@ def recycled_tiers(context: ExportContext, system: str, example: str) -> tuple[l
                 f"LEFT OUT, as it recycles several kinds of unit and has one target: the recycling of {name}"
             )
         elif recycled and (target := getattr(tier.target, system, None)):
-            found.append(RecycledTier(name, target, recycled[0].repair))
+            found.append(RecycledTier(name, target, *recycled[0]))
         elif recycled:
             notes.append(f"LEFT OUT, as it has no {system} target: the recycling of {name}")
     if not any(getattr(tier.target, system, None) for tier in context.design.tiers.values()):

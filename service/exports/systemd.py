@@ -3,6 +3,7 @@
 from planner.errors import InputError
 from planner.maintenance.recurrence import DAYS
 from service.application.export_context import ExportContext
+from service.exports.dependencies import notes_on_dependencies
 from service.exports.recycling import RecycledTier, recycled_tiers, whole_seconds
 from service.exports.targets import HAS_BEGUN, IS_DUE, RestartTarget, comments, restart_targets
 from service.protocol import FILE_MARKER
@@ -14,14 +15,21 @@ RULE_IS_DUE = (
     f"now=$(date +%s); at=$1; zone=$2; shift 2; {HAS_BEGUN} || exit 1; "
     f"for time; do at=$(TZ=$zone date -d $time +%s); {IS_DUE} && exit 0; done; exit 1"
 )
+# RuntimeMaxSec counts from a unit's original start, and not from when the drop-in is loaded.
+INSTALLING_A_DROP_IN = [
+    "Install a drop-in in this order, one host at a time, or all old instances stop at once:",
+    "  1. Restart the host's instances one after another, so that none is older than the limit",
+    "  2. Put the drop-in's folder into /etc/systemd/system",
+    "  3. Run systemctl daemon-reload, and check that the instances still serve",
+]
 
 
 def write(context: ExportContext) -> list[bytes]:
     recycled, left_out = recycled_tiers(context, "systemd", "api.service")
     found, notes = restart_targets(context, "systemd", "api.service", bool(recycled))
-    notes += left_out
+    notes += [*left_out, *notes_on_dependencies(context, [each.path for each in recycled])]
     if recycled:
-        notes.append("Put each drop-in's folder into /etc/systemd/system, and run systemctl daemon-reload.")
+        notes += INSTALLING_A_DROP_IN
     if found:
         notes += [
             "systemd stops the old process before it starts the fresh one, which is a restart_downtime.",
@@ -35,10 +43,10 @@ def write(context: ExportContext) -> list[bytes]:
     parts = [comments(notes)]
     for target in found:
         parts += [_file(target, "service", _service(target)), _file(target, "timer", _timer(target))]
-    return ["\n".join([*parts, *map(_drop_in, recycled)]).encode()]
+    return ["\n".join([*parts, *(_drop_in(context, each) for each in recycled)]).encode()]
 
 
-def _drop_in(recycled: RecycledTier) -> str:
+def _drop_in(context: ExportContext, recycled: RecycledTier) -> str:
     unit, repair = recycled.target, recycled.repair
     if "." not in unit:
         unit += ".service"
@@ -48,7 +56,9 @@ def _drop_in(recycled: RecycledTier) -> str:
         )
     notes = [
         f"Recycling planned by spareplan for: {recycled.tier}",
-        "The limit does not work for Type=oneshot",
+        "WARNING: Restart=always breaks a unit of Type=oneshot, which then refuses to load",
+        "WARNING: systemctl daemon-reload stops at once every instance that is older than the limit",
+        *notes_on_dependencies(context, [recycled.path]),
         "systemd logs each recycle as a timeout, and cannot start the fresh process before it stops the old one",
     ]
     jitter = f"RuntimeRandomizedExtraSec={whole_seconds(repair.jitter)}\n" if repair.jitter else ""

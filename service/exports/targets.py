@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from planner.errors import InputError
 from planner.maintenance.entries import Kind
-from planner.maintenance.recurrence import Rule
+from planner.maintenance.recurrence import Rule, extra_firings
 from service.application.export_context import ExportContext
 from service.exports.rules import HINT, restart_times, rules_of, rules_would_help
 
@@ -70,6 +70,11 @@ def restart_targets(
     ]
     if rules:
         notes.append("A rule goes on past the study's horizon, until it is removed.")
+        notes += [
+            f"REMOVE the rule of {tier} after {times[tier][-1]:%Y-%m-%d %H:%M} UTC: the answer counts no later restart"
+            for tier, rule in rules.items()
+            if extra_firings(context.design, rule, times[tier])[-1:] > times[tier][-1:]
+        ]
     elif rules_would_help(context, served):
         notes.append(HINT)
     found = [
@@ -82,4 +87,6 @@ def restart_targets(
 
 def comments(notes: list[str]) -> str:
     # The full stop keeps a name that ends in a backslash from joining the next line to the comment.
-    return "".join(f"# {note.removesuffix('.')}.\n" if note else "#\n" for note in notes)
+    return "".join(
+        f"# {note if note.endswith(('.', ':')) else note + '.'}\n" if note else "#\n" for note in notes
+    )

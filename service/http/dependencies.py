@@ -7,7 +7,7 @@ from fastapi.responses import StreamingResponse
 
 from service.application.jobs import JobService
 from service.application.plans import PlanService
-from service.headers import HINT_HEADER
+from service.headers import HINT_HEADER, as_header_value
 from service.protocol import Export
 
 
@@ -27,5 +27,5 @@ ThePlans = Annotated[PlanService, Depends(_plans)]
 
 def download(export: Export) -> StreamingResponse:
     headers = {"Content-Disposition": f'attachment; filename="{export.file_name}"'}
-    headers |= {HINT_HEADER: export.hint} if export.hint else {}
+    headers |= {HINT_HEADER: as_header_value(export.hint)} if export.hint else {}
     return StreamingResponse(export.chunks, media_type=export.media_type, headers=headers)

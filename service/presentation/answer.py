@@ -198,11 +198,18 @@ def _price_of_confidence(result: Result, without: WithoutConfidence, draws: int)
     return f"The confidence costs {amount} in {formatting.label(name).lower()}. Without it, {instead}"
 
 
+def _how_likely(requirement: str, chance: str) -> str:
+    """The chance is over the uncertain inputs. It is not the chance that one month meets a limit on an average."""
+    if described(parse_requirement(requirement).metric).is_an_average:
+        return f"The average meets {requirement} with a chance of {chance}."
+    return f"{requirement} holds with a chance of {chance}."
+
+
 def how_sure(result: Result) -> list[str]:
     if not (found := result.get("uncertainty")):
         return []
     sentences = [
-        f"{each['requirement']} holds with a chance of {_chance(each['chance'], found['draws'])}."
+        _how_likely(each["requirement"], _chance(each["chance"], found["draws"]))
         for each in found["requirements"]
     ]
     if len(sentences) > 1:

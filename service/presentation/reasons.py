@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import count
 
-from planner.errors import all_of
-from planner.metrics import MetricValues, opposite, tier_of
-from planner.result import Effect, Result, Step
+from planner.errors import all_of, listed
+from planner.metrics import MetricValues, Source, names_from, opposite, tier_of
+from planner.result import Effect, Result, Saving, Step
 from service.presentation import answer, figures, formatting
 from service.presentation.formatting import NONE
 from service.presentation.tables import TextTable, objectives
@@ -27,13 +27,6 @@ def _changes(result: Result, effect: Effect | None, names: list[str]) -> list[st
     return [
         formatting.change(name, value) if isinstance(value, int | float) else NONE for name, value in found
     ]
-
-
-def _saving(without: float | None, with_it: float | None) -> str:
-    if without is None or with_it is None or without == with_it:
-        return ""
-    gap = figures.figure("total_cost", {"total_cost": abs(with_it - without)}, 3)
-    return f", and saves {gap} in all" if with_it < without else f", and adds {gap} to the total cost"
 
 
 def _optimal_in_words(result: Result, metrics: MetricValues, optimal: MetricValues) -> str:
@@ -77,21 +70,41 @@ def sentences(result: Result) -> list[str]:
     return found
 
 
-def _against(result: Result, without: MetricValues, metrics: MetricValues, *first: str) -> str:
+def _money(amount: float) -> str:
+    return figures.figure("total_cost", {"total_cost": abs(amount)}, 3)
+
+
+def _effect_in_words(result: Result, without: MetricValues, metrics: MetricValues, *first: str) -> str:
     """How the figures change from those `without` the restarts or the recycling."""
     names = {name: formatting.label(name).lower() for name in (*first, "expected_outages")}
     if without.get("downtime_hours") is not None and (
         answer.reads_downtime(result) or metrics.get("planned_downtime_hours")
     ):
         names["downtime_hours"] = "downtime"
-    changes = [
-        f"{label} from {figures.figure(name, without)} to {figures.figure(name, metrics)}"
-        for name, label in names.items()
-    ]
-    return all_of(changes) + _saving(without["total_cost"], metrics["total_cost"])
+    return all_of(
+        [
+            f"the {label} from {figures.figure(name, without)} to {figures.figure(name, metrics)}"
+            for name, label in names.items()
+        ]
+    )
+
+
+def _saving_in_words(theirs: float | None, ours: float | None, saving: Saving | None) -> str:
+    """Such as "saves 324, mostly on outages". A result of 0.2.0 has no `saving`. Empty if the cost is the same."""
+    if theirs is None or ours is None or theirs == ours:
+        return ""
+    terms = saving["terms"] if saving else {}
+    if ours < theirs:
+        return f"saves {_money(theirs - ours)}" + (
+            f", mostly on {max(terms, key=terms.__getitem__)}" if terms else ""
+        )
+    return f"costs {_money(ours - theirs)} more" + (
+        f", mostly for {min(terms, key=terms.__getitem__)}" if terms else ""
+    )
 
 
 def _does_better(result: Result, other: MetricValues, metrics: MetricValues) -> bool:
+    """For a result of 0.2.0 or before. A newer one has a warning instead, which also heeds the requirements."""
     goal = result["goal"]
     if goal["require"] or len(goal["objectives"]) != 1:
         return False
@@ -105,17 +118,30 @@ def comparisons(result: Result) -> list[str]:
     best, explanation = result["best"], result["explanation"]
     if not best or not explanation:
         return []
-    metrics, found = best["metrics"], []
-    if without := explanation["without_rejuvenation"]:
-        verdict = " Never restarting is better." if _does_better(result, without, metrics) else ""
-        found.append(
-            f"Against never restarting, the schedule takes {_against(result, without, metrics)}.{verdict}"
-        )
-    if without := explanation.get("without_recycling"):
-        verdict = " Never recycling is better." if _does_better(result, without, metrics) else ""
-        found.append(
-            f"Against never recycling, it takes {_against(result, without, metrics, 'crashes')}.{verdict}"
-        )
+    metrics, savings, found = best["metrics"], explanation.get("savings", {}), []
+    cost, other = metrics["total_cost"], explanation.get("best_without_recycling")
+    for doing, subject, without, first in (
+        ("restarting", "restarts", explanation["without_rejuvenation"], ()),
+        ("recycling", "recycling", explanation.get("without_recycling"), names_from(Source.REPAIRS)[:1]),
+    ):
+        if without:
+            text = (
+                f"With all else the same, {doing} takes {_effect_in_words(result, without, metrics, *first)}."
+            )
+            saving = _saving_in_words(without["total_cost"], cost, savings.get(subject))
+            found.append(
+                f"{text} That {saving}." if saving and not (other and subject == "recycling") else text
+            )
+            if not savings and _does_better(result, without, metrics):
+                found.append(f"Never {doing} is better.")
+    if other and (saving := _saving_in_words(other["total_cost"], cost, savings.get("recycling"))):
+        changed = [
+            answer.in_words(result, *each)
+            for each in other["variables"].items()
+            if each not in best["variables"].items()
+        ]
+        which = f", which has {listed(changed)}," if changed else ","
+        found.append(f"Against the best design without recycling{which} this one {saving}.")
     if optimal := explanation.get("with_optimal_policy"):
         found.append(_optimal_in_words(result, metrics, optimal))
     return found

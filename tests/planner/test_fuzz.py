@@ -69,6 +69,7 @@ TEXTS = [path.read_text() for path in sorted(EXAMPLES.glob("*.yaml"))]
 DOCUMENTS = [json.dumps(from_text(text, "s.yaml").data) for text in TEXTS]
 
 
+@pytest.mark.long
 @settings(max_examples=1500)
 @given(PHRASES)
 def test_phrases(text):
@@ -95,6 +96,7 @@ def places(node):
         yield from places(item)
 
 
+@pytest.mark.long
 @settings(max_examples=800)
 @given(st.sampled_from(DOCUMENTS), st.integers(0, 200), VALUES, st.booleans())
 def test_studies_with_one_value_replaced(document, place, value, as_choice):
@@ -106,6 +108,7 @@ def test_studies_with_one_value_replaced(document, place, value, as_choice):
         assert load_study(study).tiers
 
 
+@pytest.mark.long
 @settings(max_examples=300)
 @given(
     st.sampled_from(TEXTS),
@@ -149,6 +152,7 @@ HEADERS = [
 ]
 
 
+@pytest.mark.long
 @settings(max_examples=500)
 @given(
     st.sampled_from(HEADERS),
@@ -227,14 +231,14 @@ def assert_sound(tier, horizon):
     assert found["expected_outages"] >= found["unreliability"] * (1 - 1e-6) - 1e-90
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @settings(max_examples=150)
 @given(BLOCKS, st.sampled_from([1e-6, 1, 876000]))
 def test_extreme_but_valid_models(tier, horizon):
     assert_sound(tier, horizon)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @settings(max_examples=15)
 @given(CLUSTERS, st.sampled_from([1e-6, 1, 876000]))
 def test_extreme_but_valid_clusters(tier, horizon):

@@ -62,7 +62,7 @@ def nearly_certain(node):
     return {"about": node, "low": node, "high": f"{float(match[1]) * (1 + 1e-7)}{match[2]}"}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_draw_from_narrow_intervals_is_the_best_guess(seed):
     study = random_studies.study(seed)
@@ -116,7 +116,7 @@ def test_a_restart_at_the_very_end_changes_little_but_its_own_cost(seed):
     }
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_count_equals_as_many_named_parts(seed):
     study, rng = random_studies.study(seed), random.Random(seed)
@@ -165,7 +165,7 @@ def test_the_order_and_names_of_tiers_change_nothing(seed):
         assert_same(turned, expected, 1e-8)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_price_and_downtime_shows_in_a_metric_or_is_warned_of(seed):
     study = random_studies.study(seed)

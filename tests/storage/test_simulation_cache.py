@@ -43,7 +43,7 @@ def simulated(monkeypatch):
     return calls
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_cluster_is_simulated_once_though_every_step_has_a_new_worker(database, simulated):
     job = create(database, STUDY)
     while advance(database, Settings()) is not None:

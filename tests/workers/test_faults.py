@@ -67,6 +67,7 @@ def family(server):
     return found
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("victims", ["pool", "worker", "broker"])
 def test_sigkill_of_a_child(serve, unbroken, victims):
     server = serve("--workers", 2, **LEASE)
@@ -78,6 +79,7 @@ def test_sigkill_of_a_child(serve, unbroken, victims):
     assert_unharmed(server, job, unbroken)
 
 
+@pytest.mark.long
 def test_sigkill_of_the_whole_server_with_the_default_lease(spareplan, serve, unbroken, scratch):
     server = serve("--workers", 2, TMPDIR=str(scratch))
     job = under_way(server)
@@ -89,6 +91,7 @@ def test_sigkill_of_the_whole_server_with_the_default_lease(spareplan, serve, un
     assert_unharmed(serve("--workers", 2), job, unbroken)
 
 
+@pytest.mark.long
 def test_a_frozen_worker_that_wakes_after_its_lease(spareplan, serve, unbroken, postgres, redis):
     shared = {"SPAREPLAN_DATABASE_URL": postgres.new_database(), "SPAREPLAN_BROKER_URL": redis.url, **LEASE}
     server = serve("--workers", 1, **shared)
@@ -111,6 +114,7 @@ def test_a_frozen_worker_that_wakes_after_its_lease(spareplan, serve, unbroken, 
     assert_unharmed(server, job, unbroken)
 
 
+@pytest.mark.long
 def test_a_database_restart(serve, unbroken):
     with closing(Postgres()) as postgres:
         server = serve("--workers", 2, SPAREPLAN_DATABASE_URL=postgres.new_database(), **LEASE)
@@ -122,6 +126,7 @@ def test_a_database_restart(serve, unbroken):
         assert "hunter2" not in server.process.log.read_text()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("backend", ["sqlite", "postgresql"])
 def test_two_servers_on_an_empty_database_with_messages_delivered_many_times(
     spareplan, serve, unbroken, redis, backend, request
@@ -140,6 +145,7 @@ def test_two_servers_on_an_empty_database_with_messages_delivered_many_times(
 SLOW = alone({"model": "spares", "spares": 500, "unit": {"model": "gamma", "shape": 200, "scale": "1 h"}}, 1)
 
 
+@pytest.mark.long
 def test_a_step_that_outlasts_its_worker_fails_its_job_and_no_other(serve):
     server = serve("--workers", 1, SPAREPLAN_STEP_SECONDS="2", SPAREPLAN_MAX_ATTEMPTS="2", **LEASE)
     slow, quick = server.submit(SLOW), server.submit(alone(exponential(9), 1))
@@ -147,6 +153,7 @@ def test_a_step_that_outlasts_its_worker_fails_its_job_and_no_other(serve):
     assert server.finished(quick)["status"] == "succeeded"
 
 
+@pytest.mark.long
 def test_a_step_whose_worker_dies_every_time_fails_its_job(serve):
     server = serve("--workers", 1, SPAREPLAN_MAX_ATTEMPTS="2", SPAREPLAN_LEASE_SECONDS="1")
     slow = server.submit(SLOW)

@@ -4,6 +4,7 @@ The best restart times minimise the sum of this cost over the stretches.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,8 @@ def weighted_sum(tier: Tier, context: Context, weights: Totals) -> Criterion:
     """A weighted sum of a stretch's downtime, outages, crashes, recycles and their cost."""
 
     def from_age(age: float) -> Function:
-        curves = outages_of(tier.block).rates(context, age)
+        # A stretch may begin at any time, so its zones are taken at their mean over the horizon.
+        curves = outages_of(tier.block).rates(replace(context, elapsed=None), age)
         # The curves may end where the long run begins. The interpolation needs points up to the horizon.
         edges = np.union1d(curves.edges, geometric_edges(1e-6 * context.horizon, context.horizon, 0.01))
         edges = edges[: edges.searchsorted(context.horizon) + 1]

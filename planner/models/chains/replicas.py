@@ -5,6 +5,7 @@ recycling, zones or failover, they are solved by their outage curves.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Annotated, Any
 
@@ -30,8 +31,8 @@ from planner.numerics.repairable.quorum import Quorum
 
 MAJORITY = "majority"
 ZONES_OF_ITS_OWN = (
-    "Each tier's zones fail by themselves. A zone that takes down two tiers counts twice, so the system's outages "
-    "and downtime are then upper bounds."
+    "Each tier's zones fail by themselves, and no restart or deploy repairs one. A zone that takes down two tiers "
+    "counts twice, so the system's outages and downtime are then upper bounds."
 )
 FAILOVER_ALONE = "The leader is a working replica picked at random, and a failover overlaps no other outage."
 
@@ -52,6 +53,12 @@ def _is_memoryless(unit: Block) -> bool:
     return isinstance(unit, Memoryless) and issubclass(
         defined_by(unit, "constant_rate"), defined_by(unit, "solve")
     )
+
+
+def _zone_curves(zone: Block, context: Context) -> OutageCurves:
+    """A zone runs on the horizon's clock, so its tier's age and restarts do not matter to it."""
+    curves = zone.outage_curves(replace(context, elapsed=0.0), 0.0)
+    return curves.averaged(context.horizon) if context.elapsed is None else curves.after(context.elapsed)
 
 
 class Failover(FrozenRecord):
@@ -168,8 +175,10 @@ class Replicas(ChainBlock):
                 yield place, "comes back by itself, so it cannot be a replica; use parallel with a count"
 
     def children(self) -> list[Child]:
-        zones = [Child("zone", self.zone, self._zones_in_use)] if self.zone else []
-        return [Child("unit", self.unit, self.replicas), *zones]
+        return [Child("unit", self.unit, self.replicas), *self._own_zones()]
+
+    def _own_zones(self) -> list[Child]:
+        return [Child("zone", self.zone, self._zones_in_use)] if self.zone else []
 
     @property
     def rejuvenated_by_default(self) -> bool:
@@ -194,7 +203,7 @@ class Replicas(ChainBlock):
         failover = self.failover.mean_outage if self.failover else None
         return Quorum(self.replicas, self.needed, self._zones_in_use, failover).curves(
             unit_curves(self.unit.lifetime(context), self.as_repair(), context.horizon, age),
-            self.zone.outage_curves(context, age) if self.zone else None,
+            _zone_curves(self.zone, context) if self.zone else None,
         )
 
     def effort(self) -> float:

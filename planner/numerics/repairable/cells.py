@@ -83,3 +83,22 @@ def subdivided(edges: Array, pieces: Array) -> Array:
     """The edges with each cell cut evenly into so many pieces, rounded up."""
     ends = np.append(0, np.maximum(np.ceil(pieces), 1).cumsum())
     return np.unique(np.interp(np.arange(ends[-1] + 1), ends, edges))
+
+
+def corners(x: Array, rows: Array, tolerances: Array) -> Array:
+    """A few of the `x`, such that straight lines between them miss no row by more than its tolerance.
+
+    This is the Ramer-Douglas-Peucker algorithm: a line is split at the point that it misses most.
+    """
+    kept, pending = {0, len(x) - 1}, [(0, len(x) - 1)]
+    while pending:
+        first, last = pending.pop()
+        if last - first < 2:
+            continue
+        shares = (x[first:last] - x[first]) / (x[last] - x[first])
+        lines = rows[:, [first]] + shares * (rows[:, [last]] - rows[:, [first]])
+        misses = (np.abs(rows[:, first:last] - lines) / tolerances[:, None]).max(axis=0)
+        if misses.max() > 1:
+            kept.add(worst := first + int(misses.argmax()))
+            pending += [(first, worst), (worst, last)]
+    return x[sorted(kept)]

@@ -32,7 +32,7 @@ class Totals(NamedTuple):
 class OutageCurves(CellAverages):
     """Its last cell is the long run, or, past `solved_until`, the mean of what came before."""
 
-    #: The highest cumulative hazard that a unit has lasted to be up at the start, if that has worn it.
+    #: The highest cumulative hazard that a unit with an age has survived. Units that do not age are left out.
     hazard_at_age = 0.0
 
     def __init__(
@@ -60,6 +60,18 @@ class OutageCurves(CellAverages):
     def nbytes(self) -> int:
         """With what it may come to cache."""
         return 3 * self.values.nbytes
+
+    def after(self, hours: float) -> "OutageCurves":
+        """The same curves, with the time counted from `hours`."""
+        if not hours:
+            return self
+        edges = np.union1d(self.edges, [hours])
+        later = edges >= hours
+        return OutageCurves(edges[later] - hours, self.on(edges)[:, later], self.error)
+
+    def averaged(self, hours: float) -> "OutageCurves":
+        """Constant curves, at the means over the first `hours`."""
+        return OutageCurves(np.zeros(1), self.integral(np.array([hours])) / hours, self.error)
 
     def totals(self, stretches: Array) -> Array:
         """The rows' integrals, summed over stretches that each begin at 0."""

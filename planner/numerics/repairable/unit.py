@@ -32,8 +32,9 @@ def solve_unit(life: Lifetime, repair: Repair, horizon: float, age: float) -> Ou
         rates = (1 - recycled) * rates + recycled * long_run
     solved_until = later.end if later.cut_short else math.inf
     curves = OutageCurves(edges, _as_curves(rates, repair), later.error, solved_until)
-    if first.time_by_which(0.5) < fresh.time_by_which(0.5) / 2:
-        curves.hazard_at_age = life.cumulative_hazard_at(age)
+    # The age of a unit with a constant failure rate makes no difference.
+    if not math.isclose(hazard := life.cumulative_hazard_at(age), 2 * life.cumulative_hazard_at(age / 2)):
+        curves.hazard_at_age = hazard
     return curves
 
 

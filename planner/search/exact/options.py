@@ -30,6 +30,7 @@ class Doubt(IntEnum):
     COARSE = 4
     ENDLESS_FRONT = 5
     PAST_THE_LIMIT = 6
+    AGEING_ZONES = 7
 
 
 class Row(NamedTuple):

@@ -14,6 +14,8 @@ from planner.maintenance.optimal.best_times import LEVELS, TOLERANCE
 from planner.maintenance.optimal.candidates import HAZARD, Candidates, Measure, candidates_of
 from planner.maintenance.policies import is_late
 from planner.metrics import COMMON, SYSTEM, Source, described, names_from
+from planner.models.block import zones_in
+from planner.models.interfaces import Memoryless
 from planner.numerics.arrays import Array
 from planner.numerics.repairable.curves import Totals
 from planner.search.exact.options import Doubt, OptionTable, Row, table_of
@@ -168,4 +170,6 @@ def _doubt_of_all(candidates: Candidates, entries: list[_Entry]) -> Doubt:
     varies = any(len({entry.bounds.get(kind) for entry in entries if entry.bounds}) > 1 for kind in own)
     if varies or demands.kinds & (SYSTEM.keys() - COMMON) or demands.reversed - {"restarts"}:
         return Doubt.NOT_A_SUM
+    if any(not isinstance(zone, Memoryless) for _, zone, _ in zones_in(candidates.tier.block)):
+        return Doubt.AGEING_ZONES
     return Doubt.NONE

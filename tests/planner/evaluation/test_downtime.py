@@ -84,7 +84,7 @@ ROLLING = {
 }
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("block", "copies"),
     [

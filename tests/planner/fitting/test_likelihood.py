@@ -50,7 +50,7 @@ def test_censored_fits_agree_with_scipy(name, size):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", TRUTH)
 def test_intervals_cover_about_95_percent_under_truncation_and_censoring(name):
     covered = dict.fromkeys(TRUTH[name][1], 0)

@@ -21,6 +21,7 @@ def share_called_leaking(shapes, gain):
     return verdicts.count("leaking") / len(verdicts)
 
 
+@pytest.mark.long
 def test_few_false_alarms_and_few_misses():
     assert share_called_leaking(SHAPES, 0) < 0.05
     assert share_called_leaking(SHAPES, 0.2) > 0.9

@@ -68,7 +68,7 @@ def test_one_long_stretch_can_win_but_not_on_reliability():
     result = solved(study | {"goal": CHEAPEST | {"require": ["reliability >= 4%"]}})
     assert stretches(result) == pytest.approx([100, 100, 100])
     assert not result["search"]["proven_optimal"]
-    assert "ranks restart times otherwise" in result["search"]["certainty"]
+    assert "differ from the cheapest" in result["search"]["certainty"]
 
 
 def test_the_first_stretch_is_counted_from_the_age():
@@ -164,7 +164,9 @@ def test_free_restarts_take_each_window_once():
 
 def test_nightly_restarts_keep_one_time_where_that_costs_next_to_nothing():
     result = solved(optimal(weibull(3, 100, restart_cost=10, cost=5000), 1440, rejuvenation=NIGHTS))
-    assert result["schedule_summary"] == "Restart x 59 times: every day at 03:30 (UTC)."
+    # The rule would also fire on the first morning, when the tier is still fresh.
+    dates = "from Tue 2027-01-05 03:30 UTC to Thu 2027-03-04 03:30 UTC."
+    assert result["schedule_summary"] == "Restart x 59 times: every day at 03:30 (UTC), " + dates
     assert result["search"]["proven_optimal"]
 
 
@@ -205,7 +207,7 @@ def test_a_search_over_a_threshold_says_what_optimal_would_save():
     assert solved(*study, "rejuvenation.threshold=0.99")["explanation"]["with_optimal_policy"] is None
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("policy", "rarest"), [("optimal", 1e-4), ("none", 1e-5)])
 def test_what_costs_too_much_to_build_is_not_simulated(monkeypatch, policy, rarest):
     calls, simulate = [], estimation._simulate

@@ -58,7 +58,7 @@ def every_schedule(tier, outage_cost):
                 yield outages.sum(), cost.sum() + count * tier["restart_cost"], reliability.prod()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("seed", SEEDS)
 def test_it_equals_brute_force(seed):
     rng = random.Random(seed)
@@ -123,7 +123,7 @@ def test_no_other_policy_beats_a_proof(seed):
         )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("seed", SEEDS[:2])
 def test_it_gives_the_same_result_on_workers(seed, spareplan):
     rng = random.Random(seed)

@@ -54,7 +54,7 @@ def draw_server(rng, rate_at=lambda _: 0.2, peak=0.2):
 DAILY = SERVER | {"arrivals": {"period": "1 d", "rates": ["0.05/h", "0.35/h"]}}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("block", "draw", "horizon"),
     [
@@ -104,7 +104,7 @@ def test_chains_nest_by_their_first_passage():
     assert metrics(alone(mixed, 5))["unreliability"] == near(math.expm1(-0.5) ** 2, 1e-9)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_whole_system_under_its_schedule():
     tiers = {
         "gateway": PAIR,

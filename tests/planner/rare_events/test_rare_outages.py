@@ -62,6 +62,7 @@ def more_failures_than(standbys, slots, hours):
     return counts[standbys + 1 :].sum()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("active", "standbys"),
     [(99, 21), (11, 22), (8, 27)],
@@ -73,6 +74,7 @@ def test_standbys_that_run_out_early(active, standbys):
     assert_within_the_promise(block, hours, 2e-9)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("active", "standbys", "limit"),
     [(99, 21, {"MAX_RUNS": 6000}), (8, 27, {"MAX_WORK": 3e8})],
@@ -88,6 +90,7 @@ def test_simulations_are_pooled_when_one_misses_the_promise_for_lack(active, sta
     assert single.error_at(hours) > 0.03
 
 
+@pytest.mark.long
 def test_tilting_holds_its_whole_curve():
     chances = [1e-8, 1e-6, 1e-4, 0.5]
     hours = [optimize.brentq(lambda t, p=p: more_failures_than(21, 6, t) - p, 120, 400) for p in chances]
@@ -96,6 +99,7 @@ def test_tilting_holds_its_whole_curve():
     )
 
 
+@pytest.mark.long
 def test_following_a_cluster_to_its_mean_leaves_its_rare_outages_alone():
     # No server is back within the horizon, and the survivors' extra load adds under 0.5% to the chance.
     server = {"service_time": "1 s", "base_rate": "0.0001117/h", "ageing": "0.01417/h"}
@@ -105,6 +109,7 @@ def test_following_a_cluster_to_its_mean_leaves_its_rare_outages_alone():
     assert_within_the_promise(block, 5.435, stats.binom.sf(3, 25, each))
 
 
+@pytest.mark.long
 def test_a_mixture_that_leaves_a_range_of_times_unreached_is_not_used(monkeypatch):
     process = Process(
         active=6, standbys=21, need=6, load=6, base_rate=RATE, ageing=AGEING, load_term=0, gap=0
@@ -115,6 +120,7 @@ def test_a_mixture_that_leaves_a_range_of_times_unreached_is_not_used(monkeypatc
     assert choose_estimators(process, 0).mixture is None
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("gap", [80, 876_000])
 def test_a_replacement_that_takes_much_of_a_life_or_far_longer(gap):
     rng = random.Random(4)
@@ -127,6 +133,7 @@ def test_a_replacement_that_takes_much_of_a_life_or_far_longer(gap):
     assert agrees(found["mttf_hours"], list(lives), errors["mttf_hours"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("work", "warning"), [(1e8, "reached its limit of work"), (3e8, "before the horizon, the chance")]
 )
@@ -146,6 +153,7 @@ def test_the_error_between_two_knots_includes_the_later_ones():
     assert found.error_at(100.02) == near(0.04, 0.01)
 
 
+@pytest.mark.long
 def test_tilting_with_gaps_spare_servers_and_overlapping_failures():
     rng = random.Random(3)
     process = {"active": 8, "need": 4, "load": 4, "base_rate": RATE, "ageing": AGEING, "gap": 3}

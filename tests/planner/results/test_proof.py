@@ -113,6 +113,7 @@ def test_a_rival_whose_schedule_is_not_proven(monkeypatch):
     assert "for another design" in result["search"]["certainty"]
 
 
+@pytest.mark.long
 def test_a_stored_search_is_as_sure_as_one_in_memory(spareplan):
     server = {"service_time": "30 ms", "base_rate": "0.001/h"}
     cluster = {"model": "cluster", "servers": 3, "active": 2, "request_rate": "10/s", "server": server}

@@ -176,7 +176,7 @@ def unit_of(document):
     }
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_range_from_a_fit_holds_the_truth_nine_times_in_ten(monkeypatch):
     # The ranges are those of one family, so the truth's is the only one fitted.
     monkeypatch.setattr("planner.fitting.fit.FAMILIES", {"weibull": lambda _, weibull: weibull})

@@ -44,7 +44,7 @@ def test_spare_counts_at_a_fixed_threshold():
     assert result["search"]["proven_optimal"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("sampler", "budget"), [("nsga2", 2000), ("tpe", 400), ("random", 600)])
 def test_the_search_gets_past_the_first_plateau_of_the_threshold(sampler, budget):
     result = solved(SPARES, f"search={{sampler: {sampler}, budget: {budget}}}")

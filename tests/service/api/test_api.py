@@ -196,6 +196,7 @@ def test_the_compose_file_is_well_formed_and_closed(compose):
     assert re.search(r"(?m)^USER [1-9]", (ROOT / "Dockerfile").read_text())
 
 
+@pytest.mark.long
 def test_the_compose_commands_and_settings_work_as_plain_processes(
     compose, spareplan, serve, postgres, redis
 ):

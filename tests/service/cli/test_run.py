@@ -31,6 +31,7 @@ def test_real_workers_one_process_and_python_give_the_same_result(spareplan):
     assert [job["id"] for job in spareplan.json("jobs")["jobs"]] == [single["id"], together["id"]]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("sent", "status"),
     [(signal.SIGINT, "cancelled"), (signal.SIGTERM, "cancelled"), (signal.SIGKILL, "failed")],

@@ -127,6 +127,7 @@ def read_journal(path, name):
     return optuna.load_study(study_name=name, storage=JournalStorage(JournalFileBackend(str(path))))
 
 
+@pytest.mark.long
 def test_a_design_too_reliable_for_a_float_and_with_no_restarts(spareplan):
     study = alone(spares(exponential(72000), {"from": 1, "to": 12}), 720, goal={"maximize": "reliability"})
     best = spareplan.json("run", spareplan.write("s.json", study))["best"]
@@ -172,6 +173,7 @@ def test_what_could_not_stay_text_is_refused(override):
     assert refusal(two_tiers(), override).startswith("--set: ")
 
 
+@pytest.mark.long
 def test_a_plan_on_a_real_server_is_planned_again_by_its_cron_and_by_a_record(spareplan, serve):
     server = serve("--workers", 1, SPAREPLAN_TOKEN="secret")
     on_server = {"SPAREPLAN_URL": server.url, "SPAREPLAN_TOKEN": "secret"}

@@ -41,13 +41,26 @@ def study(period="1 d", windows="daily 03:00-04:00", zone="Europe/Berlin", **mor
 @pytest.fixture(scope="module", params=RULES)
 def job(request, jobs):
     found = Job(jobs, study(*RULES[request.param]))
-    assert found.result["schedule_summary"] == f"Restart x {len(found.times)} times: {request.param}."
+    # Only in Sydney would the rule fire once more than the schedule.
+    dates = ", from Thu 2027-01-07 00:30 AEDT to Mon 2027-11-29 00:30 AEDT" * ("Sydney" in request.param)
+    assert found.result["schedule_summary"] == f"Restart x {len(found.times)} times: {request.param}{dates}."
     return found
 
 
 def test_the_calendar_event(job):
-    (event,) = vobject.readOne(job.text("ics")).vevent_list
-    assert [moment.astimezone(UTC) for moment in event.getrruleset()] == job.times
+    events = vobject.readOne(text := job.text("ics")).vevent_list
+    assert sorted(moment.astimezone(UTC) for event in events for moment in event.getrruleset()) == job.times
+    assert len({event.uid.value for event in events}) == len(events) <= 2
+    assert "BYHOUR" not in text
+
+
+def test_a_rule_that_outlasts_the_schedule_says_when_to_remove_it(jobs):
+    tier = weibull(3, 400, restart_cost=1, target=TARGET)
+    settings = {"policy": "optimal", "windows": "Sun 02:00-03:00"}
+    goal = {"minimize": "expected_outages", "require": "restarts <= 3"}
+    found = Job(jobs, alone(tier, 672, rejuvenation=settings, goal=goal))
+    assert "from Sun 2027-01-10 03:00 UTC to Sun 2027-01-24 03:00 UTC" in found.result["schedule_summary"]
+    assert "REMOVE the rule of x after 2027-01-24 03:00 UTC" in found.text("systemd")
 
 
 def test_the_cronjob(job, tmp_path):

@@ -72,3 +72,33 @@ def test_the_descheduler(job):
 def test_a_missing_target_is_asked_for(jobs, format):
     with pytest.raises(InputError, match=f"has a {format} target; add one"):
         Job(jobs, study({})).text(format, False)
+
+
+def chosen_pods(jobs, count):
+    unit = {"model": "leak", "start": "0 MiB", "growth": "10 MiB/h", "limit": {"choose": ["1 GiB", "2 GiB"]}}
+    recycle = {"after": {"choose": ["1 d"]}, "jitter": "10%", "downtime": "5 s"}
+    tier = replicas(count, 1, unit, 0.1, recycle=recycle, target=TARGET, restart_every="5 d")
+    return Job(jobs, alone(tier, 240, goal={"minimize": "crashes"}, rejuvenation={"policy": "interval"}))
+
+
+def test_every_export_names_the_other_chosen_values(jobs):
+    found = chosen_pods(jobs, 2)
+    for name in TARGET:
+        text = found.text(name, False)
+        assert "#   x.unit.limit = 2 GiB" in text
+        assert "x.recycle.after" not in text
+    assert "x.unit.limit = 2 GiB" in found.text("ics", False).replace("\r\n ", "")
+    assert "x.unit.limit = 2 GiB" in jobs.export(found.result["id"], "csv", None).hint
+
+
+def test_the_pace_of_the_descheduler(jobs):
+    # 99 pods ahead, at 5 min each, take 8.25 h. The jitter of 2.4 h allows 87 s each.
+    text = chosen_pods(jobs, 100).text("kubernetes", False)
+    assert re.search("TOO SLOW .* 8.[23] h late. Run the descheduler at least every 1.5 min", text)
+    assert "evictLocalStoragePods: true" in text
+    assert "TOO SLOW" not in chosen_pods(jobs, 20).text("kubernetes", False)
+
+
+def test_the_drop_in_warns_of_what_installing_it_does(job):
+    text = job.text("systemd", False)
+    assert re.search("(?s)1. Restart.*3. Run systemctl daemon-reload.*breaks a unit of Type=oneshot", text)

@@ -99,8 +99,10 @@ def test_a_comparison_has_the_objective_and_says_if_doing_nothing_wins():
     (text,) = reasons.comparisons(daemon(["1 d", "2 d"], minimize="downtime_hours"))
     assert "downtime from 12.4 h to" in text
     assert "better" not in text
-    (text,) = reasons.comparisons(daemon(["1 d", "2 d"], minimize="expected_outages"))
-    assert text.endswith("Never recycling is better.")
+    result = daemon(["1 d", "2 d"], minimize="expected_outages")
+    assert result["warnings"][-1].startswith("Never recycling is better")
+    del result["explanation"]["savings"]  # as 0.2.0 stored it
+    assert reasons.comparisons(result)[-1] == "Never recycling is better."
 
 
 @pytest.mark.parametrize(

@@ -106,6 +106,7 @@ def test_from_logging_in_to_recording_a_restart(serve, page):
     expect(page.get_by_text("It leaks")).to_be_visible()
 
 
+@pytest.mark.long
 def test_markup_stays_text_and_nothing_overflows_a_phone(spareplan, serve, page):
     study = two_tiers(
         {"from": 1, "to": 3},

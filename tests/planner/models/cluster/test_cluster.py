@@ -85,7 +85,7 @@ def test_rare_overlapping_restarts_match_the_rate_of_a_loss_system():
     assert "mttf_hours cannot be estimated: it is at least" in result["warnings"][0]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("servers", "active", "gap", "rolling", "horizon"),
     [
@@ -123,7 +123,7 @@ def test_against_an_event_by_event_simulation(servers, active, gap, rolling, hor
     assert agrees(best["metrics"]["unreliability"], failed, best["standard_errors"]["unreliability"])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_standard_errors_match_the_scatter_between_seeds_after_a_schedule():
     study = alone(
         cluster(servers=7, active=5), 1060, rejuvenation={"policy": "whole-system", "threshold": 0.9999}
@@ -175,7 +175,7 @@ def test_an_outage_too_rare_to_see_still_ranks_above_zero():
     assert 0 < result["best"]["metrics"]["unreliability"] < 1e-30
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_winner_within_the_noise_is_not_called_proven():
     def proven(times):
         block = cluster(servers=6, active=4, replacement_time={"choose": times})

@@ -14,6 +14,7 @@ from planner.modelling import (
     k_out_of_n,
     k_out_of_n_curves,
 )
+from planner.results.assumptions import BEYOND_SIX_NINES
 from planner.study.space import Space
 from tests.studies import (
     EXAMPLES,
@@ -66,7 +67,7 @@ def test_how_many_pods_recycled_when():
     assert (result["search"]["proven_optimal"], result["warnings"], result["decisive_assumptions"]) == (
         True,
         [],
-        [],
+        [BEYOND_SIX_NINES.text],
     )
     assert result["explanation"]["without_recycling"].items() <= never.items()
     assert never["recycles"] == 0
@@ -161,7 +162,7 @@ def test_units_that_stay_failed_are_said_to(tier, remedy):
             "x: parts.a comes back by itself, but here only its first outage",
         ),
         (spares(parallel(a=CHAIN, b=MARKOV), 1), "x: unit comes back by itself"),
-        (replicas(3, 2, POD, 1, age="30 d"), "x: every unit is taken to have the age of 30 d"),
+        (replicas(3, 2, POD, 1, age="30 d"), "x.age: every unit is taken to be 30 d old"),
         (replicas(3, 2, POD, 1, recycle=recycle(100)), "x: no unit reaches the age of"),
         (replicas(2, 2, exponential(9), 1, failover={"time": "1 s"}), "x: failover has no effect"),
     ],

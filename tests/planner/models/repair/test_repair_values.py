@@ -83,7 +83,7 @@ def test_reference_values(name):
     tier, horizon, expected = VALUES[name]
     result = solved(alone(tier, horizon))
     assert [result["best"]["metrics"][key] for key in NAMES[: len(expected)]] == near(expected, 0.005)
-    assert result["warnings"] == []
+    assert [text.partition(":")[0] for text in result["warnings"]] == ["x.age"] * (name == "an age")
 
 
 def test_replicas_that_start_together_crash_together():

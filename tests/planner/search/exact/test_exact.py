@@ -110,7 +110,7 @@ def random_study(seed):
     }
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(80))
 def test_exact_equals_exhaustive(seed):
     study = random_study(seed)

@@ -1,0 +1,84 @@
+"""What an answer takes for granted. A decisive assumption is shown next to the answer."""
+
+from collections.abc import Iterator
+
+from planner.errors import listed
+from planner.evaluation.design import Evaluation
+from planner.fields.units import format_time, significant
+from planner.metrics import MetricValues
+from planner.models.block import Assumption, descendants
+from planner.results import repairs
+from planner.results.recycling import instant_recycles, with_recycle_downtime
+
+RESTART_RENEWS_ALL = (
+    "A restart renews the whole tier, hosts included, as redeploying on new virtual machines does."
+)
+NO_RESTART_DOWNTIME = Assumption(
+    "A restart takes no downtime, as fresh copies take over first. If yours do not, give the tier a restart_downtime.",
+    decisive=True,
+)
+NO_DURATION = Assumption(
+    "A restart takes no time, so it may begin as its window closes. Give rejuvenation.duration to leave room.",
+    decisive=True,
+)
+INSTANT_DEPLOYS = "A deploy takes no downtime"
+#: Below this chance of being down, or of an outage, a design has more than six nines.
+SIX_NINES = 1e-6
+BEYOND_SIX_NINES = Assumption(
+    "Only the failures in the study count. Past six nines, causes outside it will decide the real figure.",
+    decisive=True,
+)
+
+
+def assumptions(evaluation: Evaluation, metrics: MetricValues) -> list[Assumption]:
+    design = evaluation.design
+    restarting = design.rejuvenation.policy != "none" and bool(evaluation.schedule.curve.names)
+    restarting = restarting or any(tier.deploys for tier in design.tiers.values())
+    found = [Assumption(RESTART_RENEWS_ALL)] if restarting else []
+    for tier in design.tiers.values():
+        found += [each for _, block in descendants(tier.block) for each in block.assumed()]
+        found += repairs.assumed(tier)
+    found += [
+        *_about_restarts(evaluation),
+        *_about_deploys(evaluation),
+        *_about_recycles(evaluation, metrics),
+    ]
+    risk = metrics["unreliability"] if metrics["unavailability"] is None else metrics["unavailability"]
+    if risk is not None and risk < SIX_NINES:
+        found.append(BEYOND_SIX_NINES)
+    return list(dict.fromkeys(found))
+
+
+def _about_restarts(evaluation: Evaluation) -> Iterator[Assumption]:
+    restarted = [outcome.tier for outcome in evaluation.tiers.values() if len(outcome.restart_times)]
+    if any("restart_downtime" not in tier.model_fields_set for tier in restarted):
+        yield NO_RESTART_DOWNTIME
+    settings = evaluation.design.rejuvenation
+    if restarted and settings.windows and "duration" not in settings.model_fields_set:
+        yield NO_DURATION
+
+
+def _about_deploys(evaluation: Evaluation) -> Iterator[Assumption]:
+    deployed = {name: outcome.tier for name, outcome in evaluation.tiers.items() if outcome.deploys}
+    if paused := [name for name, tier in deployed.items() if tier.restart_downtime]:
+        text = f"{INSTANT_DEPLOYS}, although a restart of {listed(paused)} has a restart_downtime."
+        yield Assumption(text, decisive=True)
+    elif deployed:
+        yield Assumption(f"{INSTANT_DEPLOYS}.")
+
+
+def _about_recycles(evaluation: Evaluation, metrics: MetricValues) -> Iterator[Assumption]:
+    if not (paths := [path for name in evaluation.tiers for path in instant_recycles(evaluation, name)]):
+        return
+    design, downtime = with_recycle_downtime(evaluation.design)
+    if any(any(tier.conflicts()) for tier in evaluation.changed_tiers(design)):
+        effect = "the units, which have no jitter, are all down at once"
+    else:
+        other = Evaluation(design, beside=evaluation, held=evaluation.schedule).metrics(["expected_outages"])
+        then, now = (f"{significant(each['expected_outages'] or 0.0, 3):,g}" for each in (other, metrics))
+        effect = f"and is away for {format_time(downtime)}, expect {then} outages instead of {now}"
+    yield Assumption(
+        f"{listed(paths)} is 0, so a fresh unit serves before the old one stops. If the old one stops first, "
+        f"{effect}. Set recycle.downtime to the time that a fresh unit takes to start.",
+        decisive=True,
+    )

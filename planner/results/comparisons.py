@@ -1,0 +1,111 @@
+"""What the restarts and the recycling buy: the winner against designs that do without them."""
+
+from contextlib import suppress
+from dataclasses import replace
+from operator import le
+
+from planner.errors import LimitError
+from planner.evaluation.design import Evaluation
+from planner.evaluation.metrics import cost_terms
+from planner.fields.records import FrozenMap
+from planner.maintenance.preflight import endless_restarts
+from planner.metrics import MetricValues
+from planner.result import Comparisons, OtherDesign, Saving
+from planner.results.recycling import never_recycled, without_recycling
+from planner.search.duration import search_seconds
+from planner.search.in_process import search
+from planner.search.scheduling import scheduled, scheduled_design
+from planner.search.strategies import choose_strategy
+from planner.search.trial import judge, judge_as_guessed
+from planner.study.space import Space
+from planner.study.study import THRESHOLD_POLICIES, Rejuvenation
+from planner.study.uncertain_inputs import confidence_of
+
+#: The search without recycling is skipped if it is estimated to take longer.
+SEARCH_SECONDS = 60.0
+_COMPARED = ("total_cost", "expected_outages", "reliability", "unreliability", "downtime_hours")
+
+
+def compare(space: Space, winner: Evaluation, metrics: MetricValues) -> Comparisons:
+    found: Comparisons = {
+        "without_rejuvenation": None,
+        "without_recycling": None,
+        "best_without_recycling": None,
+        "with_optimal_policy": _with_optimal_policy(space, winner),
+        "savings": {},
+    }
+    if winner.schedule.occasions:
+        # Freezes stay, as they stop deploys.
+        no_policy = Rejuvenation().model_copy(update={"freezes": winner.design.rejuvenation.freezes})
+        other = Evaluation(winner.design.with_changes(rejuvenation=no_policy))
+        found["without_rejuvenation"] = _figures(other)
+        found["savings"]["restarts"] = _saving(space, winner, metrics, other)
+    if unrecycled := never_recycled(winner.design):
+        # With no recycling, a threshold may need too many restarts.
+        with suppress(LimitError):
+            other = Evaluation(scheduled(unrecycled))
+            found["without_recycling"] = _figures(other, "crashes")
+            found["savings"]["recycling"] = _saving(space, winner, metrics, other)
+        if best := _best_without_recycling(space):
+            found["best_without_recycling"] = best[0]
+            found["savings"]["recycling"] = _saving(space, winner, metrics, best[1])
+    return found
+
+
+def _figures(evaluation: Evaluation, *more: str) -> MetricValues:
+    found = evaluation.metrics([*_COMPARED, *more])
+    return {name: found[name] for name in (*_COMPARED, *more)}
+
+
+def _saving(space: Space, winner: Evaluation, metrics: MetricValues, other: Evaluation) -> Saving:
+    goal = space.study.goal
+    theirs = other.metrics([*_COMPARED, *goal.metrics])
+    ours, others = (
+        cost_terms(each.tiers.values(), each.design, own)
+        for each, own in ((winner, metrics), (other, theirs))
+    )
+    scores, wanted = (
+        judge_as_guessed(space, other, theirs).scores,
+        judge_as_guessed(space, winner, metrics).scores,
+    )
+    is_better = bool(goal.objectives) and scores != wanted and all(map(le, scores, wanted))
+    return {
+        "terms": {term: others[term] - amount for term, amount in ours.items()},
+        "is_harmful": is_better and not judge(space, other, theirs).shortfalls,
+    }
+
+
+def _best_without_recycling(space: Space) -> tuple[OtherDesign, Evaluation] | None:
+    """None if that search would prove nothing, would take too long, or finds no feasible design."""
+    others = Space(without_recycling(space.study))
+    if choose_strategy(others) == "optuna" or search_seconds(others) > SEARCH_SECONDS:
+        return None
+    if not (front := search(others).front):
+        return None
+    evaluation = Evaluation(scheduled_design(others, front[0].vector))
+    total_cost = evaluation.metrics(["total_cost"])["total_cost"]
+    return {"variables": others.labels(front[0].vector), "total_cost": total_cost}, evaluation
+
+
+def _with_optimal_policy(space: Space, winner: Evaluation) -> MetricValues | None:
+    """After a search over a threshold: the same design with the best schedule, if there is a feasible one."""
+    settings = winner.design.rejuvenation
+    was_open = any(variable.path == ("rejuvenation", "threshold") for variable in space.variables)
+    if not was_open or confidence_of(space) or settings.policy not in THRESHOLD_POLICIES:
+        return None
+    optimal = settings.model_copy(update={"policy": "optimal", "threshold": None})
+    # Under a threshold a restart_every has no effect.
+    tiers = FrozenMap(
+        {name: tier.model_copy(update={"restart_every": None}) for name, tier in winner.design.tiers.items()}
+    )
+    design = winner.design.with_changes(rejuvenation=optimal, tiers=tiers)
+    design = replace(design, smallest_probability=winner.context.rarest)
+    if endless_restarts(design):
+        return None
+    try:
+        evaluation = Evaluation(scheduled(design))
+    except (ValueError, ArithmeticError):
+        return None
+    names = ["total_cost", "expected_outages", "restarts", *design.goal.metrics]
+    found = evaluation.metrics(names)
+    return None if judge(space, evaluation, found).shortfalls else {name: found.get(name) for name in names}

@@ -1,0 +1,90 @@
+"""Warnings about a schedule: restarts that come late, and settings that have no effect."""
+
+import math
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import NamedTuple
+
+from planner.evaluation.design import Evaluation
+from planner.fields.moments import local_time
+from planner.fields.units import format_probability, format_time
+from planner.maintenance.calendar import Obstacle
+from planner.maintenance.schedule import Delay
+
+
+class Explained(NamedTuple):
+    cause: str
+    remedy: str
+
+
+OBSTACLES: dict[Obstacle, Explained] = {
+    "window": Explained("no window opens in time", "Add a window"),
+    "freeze": Explained("a freeze is in the way", "Shorten the freeze"),
+    "clock change": Explained("the clock change moves or skips its window", "Widen the window"),
+}
+#: The policies that read `restart_every`.
+PERIODIC = ("interval", "optimal")
+
+
+def _fall(cumulative_hazard: float) -> str:
+    """How low the curve gets, in words that never round it to 1."""
+    if cumulative_hazard < 1e-10:
+        return f"the chance of an outage rises to {cumulative_hazard:.2g}"
+    if cumulative_hazard > -math.log(1e-4):
+        return "reliability falls to under 0.0001"
+    return f"reliability falls to {format_probability(math.exp(-cumulative_hazard), -math.expm1(-cumulative_hazard))}"
+
+
+def _about_delays(evaluation: Evaluation) -> Iterator[str]:
+    """A warning for each cause: the first restart that it delays, and the worst that comes of it."""
+    design, schedule = evaluation.design, evaluation.schedule
+    curve, periodic = schedule.curve, design.rejuvenation.policy in PERIODIC
+
+    def dated(hours: float) -> str:
+        return local_time(design.begins + timedelta(hours=hours), design.timezone)
+
+    by_obstacle: dict[Obstacle, list[Delay]] = {}
+    for delay in sorted(schedule.delays, key=lambda delay: delay.due):
+        by_obstacle.setdefault(delay.obstacle, []).append(delay)
+    for obstacle, delays in by_obstacle.items():
+        first, (cause, remedy) = delays[0], OBSTACLES[obstacle]
+        names = ", ".join(curve.names[tier] for tier in first.tiers)
+        made = f"on {dated(first.until)}" if first.until < curve.end else "after the horizon"
+        worst = max(schedule.cumulative_hazard_at(delay.until) for delay in delays)
+        lateness = "It comes late" if len(delays) == 1 else f"It comes late, like {len(delays) - 1:,} more"
+        aged = [name for name, tier in zip(curve.names, curve.tiers, strict=True) if tier.age]
+        if aged and not any(hours < first.due for hours, _ in schedule.occasions):
+            remedy += f", check the age of {', '.join(aged)}"
+        yield (
+            f"A restart{f' of {names}' if names else ''} is due on {dated(first.due)}, but {cause}, so it is made "
+            f"{made}. {lateness}{f', so {_fall(worst)}' if worst else ''}. "
+            f"{remedy}, or {'lengthen restart_every' if periodic else 'add redundancy'}."
+        )
+
+
+def about_schedule(evaluation: Evaluation) -> Iterator[str]:
+    schedule, settings = evaluation.schedule, evaluation.design.rejuvenation
+    lowest, when = schedule.lowest
+    if schedule.delays:
+        yield from _about_delays(evaluation)
+    elif settings.threshold and lowest < settings.threshold and settings.policy != "none":
+        fall = _fall(schedule.cumulative_hazard_at(when))
+        how = f"after {format_time(when)}" if when else "from the start, as the tiers are already old"
+        yield f"The threshold of {settings.threshold} is not held: {fall} {how}."
+    if schedule.doubt and settings.policy == "cheapest":
+        yield "The cheapest schedule was sought with a beam, as there were too many to try all; it is not proven."
+    if settings.policy == "none" and any(tier.deploys for tier in evaluation.design.tiers.values()):
+        if settings.threshold or settings.windows:
+            yield "The rejuvenation policy is none, so its threshold and windows have no effect."
+    elif settings.policy == "none" and (settings.threshold or settings.windows or settings.freezes):
+        yield "The rejuvenation policy is none, so its threshold, windows and freezes have no effect."
+    if settings.policy == "optimal" and (
+        settings.threshold or evaluation.design.study.ignores_open_threshold
+    ):
+        yield "The optimal policy does not plan by the threshold; to hold one, require a min_reliability."
+    if settings.policy != "none" and not schedule.curve.names:
+        yield "No tier can be restarted; set rejuvenate: true on those that can."
+    if (settings.windows or settings.freezes) and any(
+        tier.own_restarts for tier in evaluation.tiers.values()
+    ):
+        yield "Rolling restarts are not bound by the windows and freezes."
