@@ -94,6 +94,11 @@ class Metric:
         return not self.is_given and self.source is not Source.SCHEDULE
 
     @property
+    def is_a_risk(self) -> bool:
+        """Whether it measures the risk itself, and not what the risk costs."""
+        return self.depends_on_risk and not self.is_money
+
+    @property
     def is_an_average(self) -> bool:
         """Whether it is an expected value, which a single horizon can miss by far."""
         return self.source in (Source.OUTAGES, Source.DOWNTIME, Source.REPAIRS, Source.PRICES)

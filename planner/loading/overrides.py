@@ -35,10 +35,10 @@ def apply_overrides(source: Source, overrides: Iterable[str]) -> None:
 def _full_path(data: dict[str, Any], parts: list[str]) -> KeyPath:
     tiers = data.get(key_in(data, "tiers"))
     names = list(tiers) if isinstance(tiers, dict) else []
-    if canonical(parts[0]) in Study.model_fields:
+    if canonical(parts[0]) in Study._written_fields():
         return tuple(parts)
     if parts[0] not in names:
-        remedy = suggest(parts[0], [*names, *Study.model_fields])
+        remedy = suggest(parts[0], [*names, *Study._written_fields()])
         raise ValueError(f"{quote(parts[0])} is neither a tier nor a key of the study; {remedy}")
     return ("tiers", *parts)
 

@@ -51,6 +51,12 @@ def _is_at_a_clock_change(moment: datetime) -> bool:
     return moment.replace(fold=0).utcoffset() != moment.replace(fold=1).utcoffset()
 
 
+def _firings(design: Design, rule: Rule) -> list[datetime]:
+    """On the local clock, from the day on which the horizon begins to the day on which it ends."""
+    ends = (design.begins, design.begins + timedelta(hours=design.horizon))
+    return list(rule.between(*(moment.astimezone(ZoneInfo(rule.zone)).date() for moment in ends)))
+
+
 def rule_of(design: Design, restarts: Sequence[datetime]) -> Rule:
     """The rule that gives these restarts from the first to the last, and at most one more before and after."""
     zone = ZoneInfo(design.timezone)
@@ -75,8 +81,7 @@ def rule_of(design: Design, restarts: Sequence[datetime]) -> Rule:
     if 2 * sum(clock[each] for each in rule.times) < len(local):
         raise NoRuleError(_IRREGULAR)
     begins = design.begins
-    ends = begins + timedelta(hours=design.horizon)
-    expected = list(rule.between(begins.astimezone(zone).date(), ends.astimezone(zone).date()))
+    expected, ends = _firings(design, rule), begins + timedelta(hours=design.horizon)
     in_utc = [moment.astimezone(UTC) for moment in expected]
     repeats = len(local) > len(hours) if rule.is_daily else (last.date() - first.date()).days >= 7
     if repeats:
@@ -96,12 +101,8 @@ def rule_of(design: Design, restarts: Sequence[datetime]) -> Rule:
 
 def extra_firings(design: Design, rule: Rule, restarts: Sequence[datetime]) -> list[datetime]:
     """The times within the horizon at which the rule would fire, although the schedule has no restart then."""
-    begins, zone = design.begins, ZoneInfo(design.timezone)
-    ends = begins + timedelta(hours=design.horizon)
-    firings = (
-        moment.astimezone(UTC)
-        for moment in rule.between(begins.astimezone(zone).date(), ends.astimezone(zone).date())
-    )
+    begins, ends = design.begins, design.begins + timedelta(hours=design.horizon)
+    firings = (moment.astimezone(UTC) for moment in _firings(design, rule))
     return [moment for moment in firings if begins <= moment < restarts[0] or restarts[-1] < moment < ends]
 
 

@@ -239,6 +239,11 @@ def zones_in(block: Block) -> list[Child]:
     ]
 
 
+def is_estimated(block: Block) -> bool:
+    """Whether the time to its first outage is only an estimate, because of itself or of a block inside it."""
+    return any(inner.lifetime_is_estimated for _, inner in descendants(block))
+
+
 def is_simulated(block: Block) -> bool:
     return any(inner.simulates for _, inner in descendants(block))
 

@@ -17,7 +17,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from planner.models.block import Block, Context, defined_by, descendants, zones_in
+from planner.models.block import Block, Context, defined_by, is_estimated, zones_in
 from planner.models.curve_cache import unit_curves
 from planner.models.interfaces import SelfRepairing
 from planner.numerics.arrays import Array
@@ -154,15 +154,14 @@ class CurveOutages(Outages):
     def repairs(self, stretches: Stretches) -> Totals:
         return _integrated(self.block, stretches)
 
-    @property
-    def _is_estimated(self) -> bool:
-        return any(inner.lifetime_is_estimated for _, inner in descendants(self.block))
-
     def cumulative_hazard(self, stretches: Stretches) -> float:
+        return _curve_hazard(self.block, stretches)
+
+    def _solve_hazard(self, stretches: Stretches) -> float:
         zones = zones_in(self.block)
         if not zones or (len(stretches.lengths) == 1 and not stretches.age):
             return super().cumulative_hazard(stretches)
-        if self._is_estimated:
+        if is_estimated(self.block):
             return float(_summed(self.block, stretches, lambda curves: curves.hazard)[0])
         # The tier is a series of all its parts. Its lifetime counts each zone anew in every stretch; count it once.
         hazard, context = super().cumulative_hazard(stretches), stretches.context
@@ -174,7 +173,7 @@ class CurveOutages(Outages):
 
     def hazard_from_age(self, context: Context, age: float) -> Callable[[Array], Array] | None:
         """Here every unit has that age. That is not so in a tier that has run for as long with no outage."""
-        if not age or not self._is_estimated:
+        if not age or not is_estimated(self.block):
             return None
         hazard = self.block.outage_curves(context, age).hazard
         return lambda hours: hazard.integral(hours.ravel())[0].reshape(hours.shape)
@@ -187,6 +186,12 @@ class CurveOutages(Outages):
 @lru_cache(maxsize=256)
 def _integrated(block: Block, stretches: Stretches) -> Totals:
     return Totals(*_summed(block, stretches, lambda curves: curves).tolist())
+
+
+# `count` needs it as well.
+@lru_cache(maxsize=256)
+def _curve_hazard(block: Block, stretches: Stretches) -> float:
+    return CurveOutages(block)._solve_hazard(stretches)
 
 
 def _summed(block: Block, stretches: Stretches, rates: Callable[[OutageCurves], CellAverages]) -> Array:

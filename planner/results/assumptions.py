@@ -76,9 +76,12 @@ def _about_recycles(evaluation: Evaluation, metrics: MetricValues) -> Iterator[A
     else:
         other = Evaluation(design, beside=evaluation, held=evaluation.schedule).metrics(["expected_outages"])
         then, now = (f"{significant(each['expected_outages'] or 0.0, 3):,g}" for each in (other, metrics))
-        effect = f"and is away for {format_time(downtime)}, expect {then} outages instead of {now}"
+        effect = (
+            f"and the fresh one serves after {format_time(downtime)}, expect {then} outages instead of {now}"
+        )
     yield Assumption(
-        f"{listed(paths)} is 0, so a fresh unit serves before the old one stops. If the old one stops first, "
+        f"{listed(paths)} {'are' if paths[1:] else 'is'} 0, so a fresh unit serves before the old one stops. "
+        "If the old one stops first, "
         f"{effect}. Set recycle.downtime to the time that a fresh unit takes to start.",
         decisive=True,
     )

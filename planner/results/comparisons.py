@@ -41,14 +41,15 @@ def compare(space: Space, winner: Evaluation, metrics: MetricValues) -> Comparis
         found["without_rejuvenation"] = _figures(other)
         found["savings"]["restarts"] = _saving(space, winner, metrics, other)
     if unrecycled := never_recycled(winner.design):
+        rival = None
         # With no recycling, a threshold may need too many restarts.
         with suppress(LimitError):
             other = Evaluation(scheduled(unrecycled))
-            found["without_recycling"] = _figures(other, "crashes")
-            found["savings"]["recycling"] = _saving(space, winner, metrics, other)
+            found["without_recycling"], rival = _figures(other, "crashes"), other
         if best := _best_without_recycling(space):
-            found["best_without_recycling"] = best[0]
-            found["savings"]["recycling"] = _saving(space, winner, metrics, best[1])
+            found["best_without_recycling"], rival = best
+        if rival:
+            found["savings"]["recycling"] = _saving(space, winner, metrics, rival)
     return found
 
 

@@ -88,7 +88,7 @@ def _rule_in_words(outcome: TierOutcome) -> str:
         since = "its last restart or deploy" if outcome.deploys else "its last restart"
         after = f"{format_setting(tier.restart_every)} after {since}"
         if settings.windows or settings.freezes:
-            return f", at the times in the schedule: the last allowed time up to {after}"
+            return f", at the times in the schedule. Each restart is as late as allowed, and is due {after}"
         return f": {after}"
     gaps = np.diff(times)
     if np.ptp(gaps) < ROUNDING_HOURS:
@@ -136,9 +136,6 @@ def _why_optimal_has_none(design: Design) -> str:
         return (
             f"No restarts: {reason or 'they would help, but miss ' + listed([rule.text for rule in rules])}."
         )
-    if all(
-        not described(metric).depends_on_risk or described(metric).is_money
-        for metric, _ in objectives_of(goal)
-    ):
-        return "Never restart: no restart is worth what it costs."
-    return "Never restart: no restart would improve the objective."
+    if any(described(metric).is_a_risk for metric, _ in objectives_of(goal)):
+        return "Never restart: no restart would improve the objective."
+    return "Never restart: no restart is worth what it costs."

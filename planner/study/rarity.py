@@ -32,8 +32,7 @@ def _equivalent_outages(design: Design) -> Iterator[float]:
     if price := design.outage_cost + design.downtime_cost * restore:
         built = sum(tier.block.footprint(design.horizon).cost for tier in tiers)
         yield max(built, *(tier.restart_cost for tier in tiers)) / price
-    aims = [described(metric) for metric, _ in objectives_of(goal)]
-    if any(aim.depends_on_risk and not aim.is_money for aim in aims):
+    if any(described(metric).is_a_risk for metric, _ in objectives_of(goal)):
         # The risk itself is to be minimised, so no outage is too rare to matter.
         yield 0.0
     for rule in goal.require:

@@ -33,7 +33,7 @@ from planner.fields.types import (
     whole,
 )
 from planner.fields.windows import Deploy, Freeze, Window, parse_deploy, parse_freeze, parse_window
-from planner.models.block import Context, Holder, descendants
+from planner.models.block import Context, Holder, descendants, is_estimated
 from planner.models.repair_checks import repair_mistakes
 from planner.study.goal import LEAST_COST, Goal
 
@@ -146,8 +146,7 @@ class Tier(Holder):
 
     @property
     def rests_on_an_estimate(self) -> bool:
-        """Whether the time to its first outage is only an estimate."""
-        return any(block.lifetime_is_estimated for _, block in descendants(self.block))
+        return is_estimated(self.block)
 
 
 class Rejuvenation(FrozenRecord):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import count
 
 from planner.errors import all_of, listed
-from planner.metrics import MetricValues, Source, names_from, opposite, tier_of
+from planner.metrics import MetricValues, opposite, tier_of
 from planner.result import Effect, Result, Saving, Step
 from service.presentation import answer, figures, formatting
 from service.presentation.formatting import NONE
@@ -81,12 +81,15 @@ def _effect_in_words(result: Result, without: MetricValues, metrics: MetricValue
         answer.reads_downtime(result) or metrics.get("planned_downtime_hours")
     ):
         names["downtime_hours"] = "downtime"
-    return all_of(
-        [
-            f"the {label} from {figures.figure(name, without)} to {figures.figure(name, metrics)}"
-            for name, label in names.items()
-        ]
-    )
+
+    def change(name: str, label: str) -> str:
+        before, after = figures.figure(name, without), figures.figure(name, metrics)
+        if before == after:
+            return f"leaves the {label} at {after}"
+        verb = "cuts" if (metrics.get(name) or 0.0) < (without.get(name) or 0.0) else "raises"
+        return f"{verb} the {label} from {before} to {after}"
+
+    return all_of([change(*each) for each in names.items()])
 
 
 def _saving_in_words(theirs: float | None, ours: float | None, saving: Saving | None) -> str:
@@ -122,12 +125,10 @@ def comparisons(result: Result) -> list[str]:
     cost, other = metrics["total_cost"], explanation.get("best_without_recycling")
     for doing, subject, without, first in (
         ("restarting", "restarts", explanation["without_rejuvenation"], ()),
-        ("recycling", "recycling", explanation.get("without_recycling"), names_from(Source.REPAIRS)[:1]),
+        ("recycling", "recycling", explanation.get("without_recycling"), ("crashes",)),
     ):
         if without:
-            text = (
-                f"With all else the same, {doing} takes {_effect_in_words(result, without, metrics, *first)}."
-            )
+            text = f"With all else the same, {doing} {_effect_in_words(result, without, metrics, *first)}."
             saving = _saving_in_words(without["total_cost"], cost, savings.get(subject))
             found.append(
                 f"{text} That {saving}." if saving and not (other and subject == "recycling") else text
@@ -140,8 +141,8 @@ def comparisons(result: Result) -> list[str]:
             for each in other["variables"].items()
             if each not in best["variables"].items()
         ]
-        which = f", which has {listed(changed)}," if changed else ","
-        found.append(f"Against the best design without recycling{which} this one {saving}.")
+        which = f" ({listed(changed)})" if changed else ""
+        found.append(f"Compared with the best design without recycling{which}, this design {saving}.")
     if optimal := explanation.get("with_optimal_policy"):
         found.append(_optimal_in_words(result, metrics, optimal))
     return found

@@ -83,7 +83,7 @@ def test_recycling_is_compared_with_the_best_design_without_it():
     result = solved(recycled_pods())
     other = result["explanation"]["best_without_recycling"]
     assert other == {"variables": {"x.replicas": 5}, "total_cost": near(482.06, 0.01)}
-    assert "without recycling, which has 5 replicas, this one saves 324, mostly on crashes" in said(result)
+    assert "without recycling (5 replicas), this design saves 324, mostly on crashes" in said(result)
     sampled = solved(recycled_pods(), "search.strategy=optuna")
     assert sampled["explanation"]["best_without_recycling"] is None
     assert re.search(r"With all else the same, .* That saves 22,000, mostly on outages", said(sampled))
@@ -239,3 +239,18 @@ def test_following_the_words_gives_the_numbers(seed):
     found = Evaluation(Space(load_study(study, fixed)).design(()).restarted_at({"x": times})).metrics()
     for name in ("restarts", "total_cost", "expected_outages", "crashes", "downtime_hours"):
         assert found[name] == near(result["best"]["metrics"][name], 1e-3), (name, text)
+
+
+def test_a_chance_about_an_average_says_so():
+    tier = {
+        "model": "exponential",
+        "mean": {"about": "60 d", "low": "55 d", "high": "65 d"},
+        "repair_time": "1 h",
+    }
+    result = solved(alone(tier, 720, goal={"require": "availability >= 99.9%"}))
+    assert answer.how_sure(result) == ["The average meets availability >= 99.9% with a chance of over 99%."]
+
+
+def test_a_tier_may_have_the_name_of_an_internal_field():
+    study = {"horizon": "1 h", "tiers": {"reading_warnings": exponential(10)}}
+    assert metrics(study, "reading_warnings.mean=20 h")["mttf_hours"] == near(20, 1e-9)
