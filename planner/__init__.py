@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from planner.loading.validation import load_study
     from planner.models.registry import register_model
     from planner.result import Result
-    from planner.solving import solve
+    from planner.solving import simulate, solve
     from planner.study.study import Study
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "fit_trend",
     "load_study",
     "register_model",
+    "simulate",
     "solve",
 ]
 
@@ -35,6 +36,7 @@ _HOMES = {
     "Study": "study.study",
     "load_study": "loading.validation",
     "register_model": "models.registry",
+    "simulate": "solving",
     "solve": "solving",
 }
 

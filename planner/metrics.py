@@ -25,6 +25,8 @@ class Source(Enum):
     OUTAGES = auto()
     #: The outages and their lengths. A tier that does not come back by itself needs a `restore_time` for these.
     DOWNTIME = auto()
+    #: The failed requests in each window of the SLO. Only a study with an `slo` has such a metric.
+    SLO = auto()
     #: The crashes and recycles of units that come back.
     REPAIRS = auto()
     #: Everything that has a price.
@@ -102,6 +104,12 @@ class Metric:
     def is_an_average(self) -> bool:
         """Whether it is an expected value, which a single horizon can miss by far."""
         return self.source in (Source.OUTAGES, Source.DOWNTIME, Source.REPAIRS, Source.PRICES)
+
+    @property
+    def is_of_the_service(self) -> bool:
+        """Whether a simulation of the whole service measures it."""
+        is_a_chance = self.source is Source.LIFETIME and self.summand == _HAZARD
+        return is_a_chance or self.source in (Source.OUTAGES, Source.DOWNTIME, Source.SLO)
 
     @property
     def adds_over_tiers(self) -> bool:
@@ -185,6 +193,9 @@ COMMON = _by_name(
         source=Source.DOWNTIME,
         summand=_LOG_DOWN,
         heading="Downtime",
+    ),
+    Metric(
+        "breach_chance", "Chance of missing the SLO", "probability", source=Source.SLO, heading="SLO missed"
     ),
     _total(
         "planned_downtime_hours", "Downtime for restarts", Source.SCHEDULE, "hours", shown=Shown.IF_NOT_ZERO

@@ -53,12 +53,15 @@ from planner.models.redundancy.spares import Spares
 from planner.models.registry import register_model
 from planner.models.repair_fields import Recycle
 from planner.models.structure import Structure
+from planner.models.timelines import HasTimeline, k_out_of_n_intervals
 from planner.models.workload import Workload
 from planner.numerics.arrays import Array
 from planner.numerics.lifetime import ConstantRate, Lifetime
 from planner.numerics.redundancy import k_out_of_n
 from planner.numerics.repairable.curves import OutageCurves
 from planner.numerics.repairable.structure import k_out_of_n_curves
+from planner.numerics.timelines.intervals import Intervals
+from planner.numerics.timelines.runs import Runs
 from planner.rare_events.tuning import REPLICATES
 
 __all__ = [
@@ -83,8 +86,10 @@ __all__ = [
     "Footprint",
     "FrozenRecord",
     "Gamma",
+    "HasTimeline",
     "Hosts",
     "Hours",
+    "Intervals",
     "Label",
     "Leak",
     "Lifetime",
@@ -111,6 +116,7 @@ __all__ = [
     "Recycle",
     "Redundant",
     "Replicas",
+    "Runs",
     "SelfRepairing",
     "SelfRestarting",
     "Series",
@@ -124,6 +130,7 @@ __all__ = [
     "exactly_one",
     "k_out_of_n",
     "k_out_of_n_curves",
+    "k_out_of_n_intervals",
     "one_of",
     "parse_block",
     "parse_number",

@@ -12,6 +12,8 @@ class Design(TypedDict):
     variables: dict[str, str | bool | int | float]
     metrics: dict[str, int | float | None]
     standard_errors: dict[str, float]
+    #: For each simulated metric that rests on under 30 outages or missed windows: its 97.5% upper bound.
+    upper_bounds: NotRequired[dict[str, float]]
 
 
 class Miss(TypedDict):
@@ -65,6 +67,8 @@ class Effect(TypedDict):
     objective: float | None
     total_cost: float | None
     unreliability: float | None
+    #: Where the goal reads it.
+    breach_chance: NotRequired[float | None]
     misses: list[str]
 
 
@@ -170,6 +174,88 @@ class Uncertainty(TypedDict):
     without_confidence: WithoutConfidence | None
 
 
+class Incident(TypedDict):
+    """A time in which one tier fails requests, for one cause. Its hours count from the start of the plan."""
+
+    tier: str
+    cause: str
+    start_hours: float
+    end_hours: float
+    budget_used: float
+
+
+class BadWindow(TypedDict):
+    """One simulated window that is worse than most."""
+
+    start_hours: float
+    end_hours: float
+    #: The share of the budget that is used so far, at equal steps from the start to the end.
+    budget_used: list[float]
+    #: The largest ones, in the order of time.
+    incidents: list[Incident]
+    #: The share of all windows that are worse.
+    worse_share: float
+
+
+class BudgetUsed(TypedDict):
+    """1 is the whole error budget of a window."""
+
+    median: float
+    p95: float
+    #: At 0.5%, 1% ... 99.5%.
+    quantiles: list[float]
+
+
+class Causes(TypedDict):
+    """Shares of the failed requests, largest first."""
+
+    tiers: dict[str, float]
+    #: "zone_outages", "crashes", "failovers", "restarts", "recycles" and "overload".
+    kinds: dict[str, float]
+    #: Tier -> kind -> share.
+    by_tier: dict[str, dict[str, float]]
+
+
+class SloSummary(TypedDict):
+    target: float
+    window_hours: float
+    #: How many windows of the horizon are judged.
+    windows: int
+    budget_used: BudgetUsed
+    causes: Causes
+    bad_window: BadWindow | None
+
+
+class ZoneLoss(TypedDict):
+    """What one block of replicas has left if its fullest zone is lost at the peak, and nothing else has failed."""
+
+    block: str
+    replicas: int
+    left: int
+    #: Its `need`, or its `load`.
+    needed: float
+    #: The share of its work that it then cannot do.
+    shortfall: float
+    #: The share of the service's requests that then fail. None for a block inside a container.
+    failed_share: float | None
+    reschedule_hours: float | None
+    #: That the lost zone holds the leader. None if no replica leads.
+    failover_chance: float | None
+
+
+class ZoneSummary(TypedDict):
+    count: int
+    #: The tiers that no shared zone holds.
+    outside: list[str]
+    loss: list[ZoneLoss]
+
+
+class SimulationSummary(TypedDict):
+    #: For the numbers that are reported, and at most for each design of the search.
+    runs: int
+    search_runs: int
+
+
 class Result(TypedDict):
     id: str | None
     name: str
@@ -207,7 +293,41 @@ class Result(TypedDict):
     downtime_basis: NotRequired[dict[str, Literal["horizon", "long-run"]]]
     #: Where the design has uncertain inputs.
     uncertainty: NotRequired[Uncertainty | None]
+    #: These four are None unless the study has an slo, shared zones, a simulation of the service, or `now`.
+    slo: NotRequired[SloSummary | None]
+    zones: NotRequired[ZoneSummary | None]
+    simulation: NotRequired[SimulationSummary | None]
+    baseline: NotRequired[Closest | None]
     assumptions: list[str]
     #: Those of the assumptions on which the answer turns.
     decisive_assumptions: NotRequired[list[str]]
     warnings: list[str]
+
+
+class Compared(TypedDict):
+    computed: float | None
+    simulated: float | None
+    #: Of the simulated value.
+    standard_error: float | None
+    #: None if there is nothing to compare, or the runs saw too few events to tell.
+    agrees: bool | None
+
+
+class SimulationCheck(TypedDict):
+    """An answer beside a plain simulation of its design and its schedule."""
+
+    name: str
+    variables: dict[str, str | bool | int | float]
+    variable_units: dict[str, str]
+    horizon_hours: float
+    runs: int
+    #: None if outages are too rare to tell.
+    agrees: bool | None
+    metrics: dict[str, Compared]
+    #: The computed metrics that are only estimates. They do not count in `agrees`.
+    estimates: list[str]
+    #: What the runs can show, and why figures differ.
+    notes: list[str]
+    slo: SloSummary | None
+    #: With no SLO it is a whole run, and its budget is all requests.
+    bad_window: BadWindow | None

@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 
 from planner import InputError, __version__
 from planner.errors import NotFoundError
-from service.api import fits, jobs, operations, plans
+from service.api import fits, jobs, operations, plans, simulations
 from service.api.common import ERRORS
 from service.http.access import Access, require_token
 from service.http.guard import Guard
@@ -72,7 +72,7 @@ def create_app(services: LocalServices, broker: Broker, has_workers: bool = Fals
     app.add_middleware(Guard, access=app.state.access)
     for kind in (InputError, HTTPException, RequestValidationError, OperationalError, InterfaceError):
         app.add_exception_handler(kind, _answer)
-    for module in (jobs, plans, fits):
+    for module in (jobs, plans, fits, simulations):
         app.include_router(
             module.router, prefix="/api/v1", dependencies=[Depends(require_token)], responses=ERRORS
         )

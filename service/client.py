@@ -10,7 +10,7 @@ from urllib.parse import unquote
 import httpx
 
 from planner.errors import InputError, NotFoundError, quote
-from planner.result import UNFINISHED, Result
+from planner.result import UNFINISHED, Result, SimulationCheck
 from service.headers import HINT_HEADER, check_header_value, check_idempotency_key
 from service.protocol import Export
 
@@ -165,6 +165,12 @@ class HttpJobs:
         return cast(
             "Comparison", self.connection.json("GET", f"/jobs/{_job_part(first)}/compare/{_job_part(second)}")
         )
+
+    def simulate(
+        self, reference: str, runs: int | None, overrides: Sequence[str], progress: Callable[[int, int], None]
+    ) -> SimulationCheck:
+        path, params = f"/jobs/{_job_part(reference)}/simulate", {"runs": runs, "set": list(overrides)}
+        return cast(SimulationCheck, self.connection.json("POST", path, params, timeout=None))
 
     def cancel(self, reference: str) -> Result:
         return cast(Result, self.connection.json("POST", f"/jobs/{_job_part(reference)}/cancel"))

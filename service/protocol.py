@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
-from planner.result import Result
+from planner.result import Result, SimulationCheck
 
 if TYPE_CHECKING:  # they import SQLAlchemy, which a client does not need
     from service.documents import Comparison, DesignPage, JobPage, PlanList, PlanView, Pruned
@@ -50,6 +50,11 @@ class Jobs(Protocol):
     ) -> "DesignPage": ...
 
     def compare(self, first: str, second: str) -> "Comparison": ...
+
+    def simulate(
+        self, reference: str, runs: int | None, overrides: Sequence[str], progress: Callable[[int, int], None]
+    ) -> SimulationCheck:
+        """`progress` is told the runs so far and the most that there may be, where they are made in this process."""
 
     def cancel(self, reference: str) -> Result: ...
 

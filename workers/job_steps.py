@@ -53,8 +53,8 @@ def propose(database: Database, step: JobStep) -> Commit:
         return _begin_again(database, step, space, progress.state["notes"])
     state = SearchState.model_validate(progress.state)
     proposed = next_round(space, state, designs.StoredArchive(database, step.job.number))
-    incumbent = _incumbent(database, step.job, space, layout, state)
     result = blank_result(space, state) if proposed or state.requests else conclude(space, state)
+    incumbent = _incumbent(database, step.job, space, layout, state, result["best"])
     snapshot = DesignSnapshot.of(space, state.front[0].vector).stored() if result["best"] else None
     works = _batches(space, proposed, progress)
     numbered = enumerate(state.requests, state.requested - len(state.requests))
@@ -152,11 +152,12 @@ def _batches(space: Space, proposed: list[DesignVector], progress: steps.Progres
 
 
 def _incumbent(
-    database: Database, job: JobKey, space: Space, layout: Layout, state: SearchState
+    database: Database, job: JobKey, space: Space, layout: Layout, state: SearchState, best: Design | None
 ) -> Design | None:
+    """The result's `best` goes before the stored design, whose simulated metrics are those of the search."""
     if not state.front:
         return None
-    design = design_queries.by_vector(database, job.number, layout, state.front[0].vector)
+    design = best or design_queries.by_vector(database, job.number, layout, state.front[0].vector)
     names = [
         name
         for main in (*space.study.goal.metrics[:8], *_MAIN_METRICS)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.evaluation.design import Evaluation
+from planner.evaluation.simulated.simulation import Sampling
 from planner.metrics import MetricValues
 from planner.study.goal import UNKNOWN
 from planner.study.uncertain_inputs import Draws
@@ -18,16 +19,27 @@ class Drawn(NamedTuple):
     violations: list[float]
 
 
-def in_draw(planned: Evaluation, draws: Draws, number: int, names: Sequence[str] = ()) -> Drawn:
+def in_draw(
+    planned: Evaluation,
+    draws: Draws,
+    number: int,
+    names: Sequence[str] = (),
+    sampling: Sampling | None = None,
+) -> Drawn:
     design, rules = draws[number], planned.design.goal.require
     unsolved = Drawn(None, [UNKNOWN] * len(rules))
-    if any(any(tier.conflicts()) for tier in planned.changed_tiers(design)):
+    if not planned.makes_sense_as(design):
         return unsolved
     judged = [rule.judged_as()[0] for rule in rules]
     try:
-        evaluation = Evaluation(design, beside=planned, held=planned.schedule)
+        evaluation = Evaluation(design, beside=planned, held=planned.schedule, sampling=sampling)
         metrics = evaluation.metrics([*names, *judged])
     except (ValueError, ArithmeticError):
         return unsolved
-    bounds = (map(np.array, evaluation.bounds(name, metrics.get(name))) for name in judged)
+    # The chance is over the inputs, so the error of a simulation does not count against a draw.
+    values = [metrics.get(name) for name in judged]
+    bounds = (
+        map(np.array, evaluation.bounds(name, None) if value is None else (value, value))
+        for name, value in zip(judged, values, strict=True)
+    )
     return Drawn(metrics, [float(rule.violation(*each)) for rule, each in zip(rules, bounds, strict=True)])

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from planner.evaluation.design import Evaluation
+from planner.evaluation.simulated.simulation import Sampling
 from planner.metrics import (
     SYSTEM,
     MetricValues,
@@ -78,15 +79,30 @@ def highest(samples: Array) -> Array:
     return -lowest(-samples)
 
 
-def resampled(design: Design) -> list[Evaluation]:
+def resampled(evaluation: Evaluation) -> list[Evaluation]:
     """The design on each resample, if it has a simulated tier."""
-    simulated = any(is_simulated(tier.block) for tier in design.tiers.values())
-    return [Evaluation(design, replicate) for replicate in range(REPLICATES if simulated else 0)]
+    design = evaluation.design
+    if not any(is_simulated(tier.block) for tier in design.tiers.values()):
+        return []
+    sampling = Sampling.for_small_changes(design)
+    return [
+        Evaluation(design, replicate, sampling=sampling, control=evaluation)
+        for replicate in range(REPLICATES)
+    ]
 
 
 def standard_errors(evaluation: Evaluation, metrics: MetricValues) -> dict[str, float]:
+    """From the resamples of simulated lifetimes, and from the runs of the whole service. The two are independent."""
+    errors = _of_lifetimes(evaluation, metrics)
+    for name, value in metrics.items() if evaluation.design.is_coupled or evaluation.design.study.slo else ():
+        if value is not None and evaluation.design.simulates_metric(name):
+            errors[name] = math.hypot(errors.get(name, 0.0), evaluation.simulation_error(name))
+    return errors
+
+
+def _of_lifetimes(evaluation: Evaluation, metrics: MetricValues) -> dict[str, float]:
     design = evaluation.design
-    if not (resamples := resampled(design)):
+    if not (resamples := resampled(evaluation)):
         return {}
     names = [
         name for name, value in metrics.items() if value is not None and rests_on_simulation(design, name)

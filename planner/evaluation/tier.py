@@ -1,6 +1,6 @@
 """One tier under its schedule: its risk, its restarts and its downtime."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +11,13 @@ from planner.maintenance.deploys import deploy_hours
 from planner.maintenance.downtime import Pause, time_down
 from planner.maintenance.schedule import TOO_MANY
 from planner.metrics import MetricValues
-from planner.models.block import Context, OwnRestarts, running_blocks
+from planner.models.block import Block, Context, OwnRestarts, running_blocks
 from planner.models.interfaces import own_restarts
 from planner.models.outages import Stretches, outages_of
 from planner.numerics.arrays import Array
 from planner.numerics.repairable.curves import Totals
 from planner.study.design import Design
+from planner.study.study import Study, Tier
 
 
 class Rolling(NamedTuple):
@@ -45,7 +46,7 @@ class TierOutcome:
         self.tier, self.design, self.context = tier, design, context
         self.cuts, self.stretches = cuts, Stretches(context, cuts[1:] - cuts[:-1], tier.age)
         self.method = outages_of(tier.block)
-        self._is_transient = tier.is_transient or name in design.transient_tiers
+        self._is_transient = tier.is_transient or name in design.transient_tiers or design.is_coupled
         self.life = tier.block.lifetime(context)
         self.footprint = tier.block.footprint(design.horizon)
         #: The age that the tier has reached at the end of each stretch.
@@ -133,3 +134,10 @@ class TierOutcome:
             return None
         down = self.outages * restore_time
         return down / (horizon + down)
+
+
+@lru_cache(maxsize=64)
+def zone_outcome(zone: Block, context: Context) -> TierOutcome:
+    """One shared zone, for its cost and its crashes. It is like a tier that is never restarted."""
+    study = Study.model_construct(horizon=context.horizon, tiers={"zone": Tier.model_construct(block=zone)})
+    return TierOutcome("zone", Design(study), context, np.zeros(0))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
 from typing import Any
@@ -21,6 +21,15 @@ _ENDS = ("from", "to")
 
 
 @dataclass(frozen=True)
+class Today:
+    """What an open value's `now` says. It need not be one of the values that the search may choose."""
+
+    value: Any
+    #: As the result reports it.
+    label: str | float
+
+
+@dataclass(frozen=True)
 class Range:
     """The numbers from `low` to `high`: all of them, or those `step` apart."""
 
@@ -28,6 +37,7 @@ class Range:
     high: float
     step: float | None
     log: bool
+    today: Today | None = None
 
     @property
     def size(self) -> int | None:
@@ -47,6 +57,7 @@ class Choice:
 
     keys: tuple[str | int, ...]
     options: tuple[Any, ...]
+    today: Today | None = None
 
     def value(self, element: float) -> Any:
         return self.options[int(element)]
@@ -73,13 +84,18 @@ def listed_options(value: Any) -> dict[Any, Any]:
     return dict(given) if isinstance(given, Mapping) else {}
 
 
+def beside_the_options(choice: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that are written beside a `choose`, and that hold for each of its options."""
+    return {key: item for key, item in choice.items() if key not in ("choose", "now")}
+
+
 def open_or(value: Any, validate: Validator) -> Any:
     """Validate a value, or each end or option of an open one, as the field's type asks."""
     if not isinstance(value, Mapping):
         return validate(value)
     if not is_open(value):
         return _uncertain_or(value, validate) if looks_uncertain(value) else validate(value)
-    inner = (value, *listed_options(value).values(), *map(value.get, _ENDS))
+    inner = (value, *listed_options(value).values(), *map(value.get, (*_ENDS, "now")))
     if any(isinstance(each, Mapping) and "about" in each and looks_uncertain(each) for each in inner):
         raise ValueError(OPEN_AND_UNCERTAIN)
     parser = _OpenValueParser(value, validate)
@@ -115,7 +131,7 @@ class _OpenValueParser:
 
     def __init__(self, written: Mapping[str, Any], validate: Validator) -> None:
         self.written, self.validate = written, validate
-        known = ["choose"] if "choose" in written else ["from", "to", "step", "log"]
+        known = ["choose", "now"] if "choose" in written else ["from", "to", "step", "log", "now"]
         self.mistakes: list[Mistake] = [
             ((key,), f"is not a key of an open value; {suggest(key, known)}")
             for key in written
@@ -149,7 +165,36 @@ class _OpenValueParser:
         # From a list the result reports the value itself, under one unit for all.
         if isinstance(given, list) and (forms := _mixed_forms(values)):
             self.mistakes.append((("choose",), f"mixes {forms}; write all in one form, or name the options"))
-        return Choice(tuple(options), values)
+        choice = Choice(tuple(options), values)
+        if "now" not in self.written or self.mistakes:
+            return choice
+        return replace(choice, today=self._option_today(choice))
+
+    def _option_today(self, choice: Choice) -> Today | None:
+        """`now` names an option as the result does: by its name, its plain value, or else its position."""
+        now, labels = self.written["now"], [choice.label(index) for index in range(len(choice.keys))]
+        for key, option, label in zip(choice.keys, choice.options, labels, strict=True):
+            if (label is key or option is None) and str(now) == str(label):
+                return Today(option, label)
+        if all(label is key for key, label in zip(choice.keys, labels, strict=True)) and not isinstance(
+            now, Mapping | list | None
+        ):
+            with suppress(ValueError):
+                return self._among(choice, self.validate(now))
+            self.mistakes.append((("now",), f"{quote(now)} is no option; {suggest(now, map(str, labels))}"))
+            return None
+        return self._among(choice, self._value_today())
+
+    def _among(self, choice: Choice, value: Any) -> Today:
+        return Today(
+            value, choice.label(choice.options.index(value)) if value in choice.options else _label(value)
+        )
+
+    def _value_today(self) -> Any:
+        if _holds_an_open_value(now := self.written["now"]):
+            self.mistakes.append((("now",), "cannot itself be open; give the one value that is in use today"))
+            return None
+        return self._parsed(now, ("now",), self.validate)
 
     def range(self) -> Range | None:
         given = {key: item for key, item in self.written.items() if item is not None}
@@ -167,6 +212,7 @@ class _OpenValueParser:
                 ("step",),
                 parse_fraction_as_float if type(ends.get("to")) is float else self.validate,
             )
+        today = Today(now := self._value_today(), _label(now)) if "now" in self.written else None
         if self.mistakes:
             return None
         low, high = ends["from"], ends["to"]
@@ -175,7 +221,7 @@ class _OpenValueParser:
             return None
         if step is None and (isinstance(low, int) or low == high):
             step = 1
-        return Range(type(high)(low), high, step, log)
+        return Range(type(high)(low), high, step, log, today)
 
     def _range_mistake(self, low: Any, high: Any, step: Any, log: Any) -> Mistake | None:
         written = self.written
@@ -195,6 +241,18 @@ class _OpenValueParser:
         if log and (low <= 0 or step is not None):
             return ("log",), "a log range must start above 0 and have no step"
         return None
+
+
+def _label(value: Any) -> str | float:
+    """For a value that has no name or position."""
+    if isinstance(value, str | int | float):
+        return float(value) if isinstance(value, float) else value
+    return "none" if value is None else "other"
+
+
+def _holds_an_open_value(written: Any) -> bool:
+    inner = written.values() if isinstance(written, Mapping) else written if isinstance(written, list) else ()
+    return is_open(written) or any(map(_holds_an_open_value, inner))
 
 
 def _mixed_forms(values: Iterable[Any]) -> str | None:

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, fie
 
 from planner.errors import suggest
 from planner.fields.mistakes import Mistake, mistakes_in, rejection
-from planner.fields.open_values import listed_options, open_or
+from planner.fields.open_values import is_open, listed_options, open_or
 from planner.fields.units import Percent, PerHour
 
 T = TypeVar("T")
@@ -109,11 +109,18 @@ class FrozenRecord(BaseModel):
     @classmethod
     def _null_options(cls, given: dict[str, Any]) -> list[Mistake]:
         """A null among a field's options leaves the field out, which not every record can do without."""
-        return [
-            ((name, "choose"), "offers null, but a value is needed here; remove that option")
-            for name, value in given.items()
-            if None in listed_options(value).values() and any(cls.omissions(given.keys() - {name}))
-        ]
+        mistakes: list[Mistake] = []
+        for name, value in given.items():
+            if is_open(value) and any(cls.omissions(given.keys() - {name})):
+                if None in listed_options(value).values():
+                    mistakes.append(
+                        ((name, "choose"), "offers null, but a value is needed here; remove that option")
+                    )
+                if value.get("now", True) is None:
+                    mistakes.append(
+                        ((name, "now"), "is null, but a value is needed here; give today's value")
+                    )
+        return mistakes
 
     @classmethod
     def arrange(cls, data: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -202,6 +202,11 @@ def format_rate(per_hour: float) -> str:
     return f"{per_hour * 8760:.4g}/year"
 
 
+def format_percent(share: float) -> str:
+    """With two digits, for a sentence."""
+    return f"{Decimal(f'{100 * share:.2g}'):f}%"
+
+
 def format_probability(value: float, complement: float | None = None) -> str:
     """With enough digits to show how far it is from 1, so that it never rounds to 1."""
     rest = 1 - value if complement is None else complement

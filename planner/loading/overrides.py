@@ -5,13 +5,13 @@ from typing import Any
 
 from planner.errors import InputError, Problem, quote, suggest
 from planner.fields.mistakes import KeyPath
-from planner.fields.open_values import is_open
+from planner.fields.open_values import beside_the_options, is_open
 from planner.fields.records import canonical
 from planner.loading.source import Source, plain
 from planner.loading.yaml_text import YamlDocument
 from planner.models.block import Priced
 from planner.models.redundancy.parts import Part
-from planner.study.study import Study, Tier
+from planner.study.study import SERVICE_KEYS, Search, Study, Tier
 
 
 def apply_overrides(source: Source, overrides: Iterable[str]) -> None:
@@ -35,12 +35,19 @@ def apply_overrides(source: Source, overrides: Iterable[str]) -> None:
 def _full_path(data: dict[str, Any], parts: list[str]) -> KeyPath:
     tiers = data.get(key_in(data, "tiers"))
     names = list(tiers) if isinstance(tiers, dict) else []
-    if canonical(parts[0]) in Study._written_fields():
+    if canonical(parts[0]) in Study._written_fields() and not (parts[0] in names and _means_the_tier(parts)):
         return tuple(parts)
     if parts[0] not in names:
         remedy = suggest(parts[0], [*names, *Study._written_fields()])
         raise ValueError(f"{quote(parts[0])} is neither a tier nor a key of the study; {remedy}")
     return ("tiers", *parts)
+
+
+def _means_the_tier(parts: list[str]) -> bool:
+    """For a path that begins with a name that is both a tier's and a key of the study."""
+    if canonical(parts[0]) == "search":
+        return len(parts) > 1 and canonical(parts[1]) not in Search.model_fields
+    return canonical(parts[0]) in SERVICE_KEYS
 
 
 def key_in(mapping: dict[str, Any], key: str) -> str:
@@ -86,8 +93,8 @@ def assign(node: Any, path: KeyPath, value: Any) -> None:
             for option, rest in places:
                 assign(option, rest, value)
             return
-        # A recycle's `after` must be given, and null is its way to say never.
-        if value is None and len(path) == 1 and key in node and canonical(key) != "after":
+        # For a recycle's `after` and for `now`, null is a value: it says never.
+        if value is None and len(path) == 1 and key in node and canonical(key) not in ("after", "now"):
             del node[key]
             return
         if node.get(key) is None:
@@ -98,5 +105,5 @@ def assign(node: Any, path: KeyPath, value: Any) -> None:
     options = _options(node[key])
     chosen = next((option for name, option in options.items() if str(name) == str(value)), None)
     if isinstance(chosen, dict):
-        chosen = {name: item for name, item in node[key].items() if name != "choose"} | chosen
+        chosen = beside_the_options(node[key]) | chosen
     node[key] = value if chosen is None else chosen

@@ -4,7 +4,7 @@ import copy
 from decimal import Decimal
 from typing import Any
 
-from planner.fields.open_values import Choice
+from planner.fields.open_values import Choice, beside_the_options
 from planner.fields.units import Percent
 from planner.loading.overrides import key_in
 from planner.study.space import Space
@@ -34,7 +34,7 @@ def pinned(document: dict[str, Any], space: Space, vector: DesignVector) -> dict
         element = vector[variable.index] or 0
         if isinstance(variable.domain, Choice):
             option = node["choose"][variable.domain.keys[int(element)]]
-            shared = {name: item for name, item in node.items() if name != "choose"}
+            shared = beside_the_options(node)
             holder[key] = shared | option if shared else option
         else:
             holder[key] = written(variable.domain.value(element))

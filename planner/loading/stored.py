@@ -30,14 +30,16 @@ def reopen(document: Mapping[str, Any]) -> Study:
 
 
 def settings_of(document: Mapping[str, Any]) -> Study:
-    """The study with a stand-in for each tier's block, which opens whichever models are installed."""
+    """The study with a stand-in for each tier's block, and no shared zones. It opens whichever models are installed."""
+
+    # Without the model, it cannot be told whose field a key that yields is.
+    own_keys = set(Tier.own_keys()) - set(Tier.yielding_keys)
 
     def with_stand_in(tier: Mapping[str, Any]) -> dict[str, Any]:
         first_option: Mapping[str, Any] = next(iter(listed_options(tier).values()), {})
-        settings = {
-            key: item for key, item in {**tier, **first_option}.items() if canonical(key) in Tier.own_keys()
-        }
+        settings = {key: item for key, item in {**tier, **first_option}.items() if canonical(key) in own_keys}
         return settings | {"model": "fixed", "reliability": 1}
 
     tiers = next(key for key in document if canonical(key) == "tiers")
-    return reopen({**document, tiers: {name: with_stand_in(tier) for name, tier in document[tiers].items()}})
+    settings = {key: item for key, item in document.items() if canonical(key) != "zones"}
+    return reopen({**settings, tiers: {name: with_stand_in(tier) for name, tier in document[tiers].items()}})

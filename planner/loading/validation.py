@@ -16,6 +16,9 @@ from planner.loading import source as sources
 from planner.loading.overrides import apply_overrides
 from planner.loading.source import Source
 from planner.maintenance.preflight import too_many_restarts, unbounded_restarts
+from planner.metrics import Source as MetricSource
+from planner.metrics import described
+from planner.search.service_effort import too_many_events
 from planner.search.strategies import strategy_mistakes
 from planner.study.checks import mistakes_across
 from planner.study.space import Space
@@ -56,6 +59,7 @@ def validate(source: Source, overrides: Iterable[str] = ()) -> Study:
         *too_many_restarts(space),
         *unbounded_restarts(space),
     ]
+    mistakes = mistakes or list(too_many_events(space))
     if mistakes or source.problems:
         raise _report(source, mistakes)
     return study.model_copy(update={"reading_warnings": tuple(source.warnings)})
@@ -79,9 +83,10 @@ def _mistakes_in_the_rest(data: dict[str, Any], known: list[Mistake]) -> Iterato
         study = Study.model_validate(_without_faulty_parts(data, [path for path, _ in known], faulty_tiers))
     except ValidationError:
         return
+    faulty_keys = {canonical(path[0]) for path, _ in known if path}
     metric_at = {("goal", *path): metric for path, metric in study.goal.mentions()}
     for path, text in mistakes_across(Space(study)):
-        if not _follows_from_leaving_out(path, metric_at.get(path), faulty_tiers):
+        if not _follows_from_leaving_out(path, metric_at.get(path), faulty_tiers, faulty_keys):
             yield path, text
 
 
@@ -104,10 +109,17 @@ def _without_faulty_parts(
     return rest
 
 
-def _follows_from_leaving_out(path: KeyPath, metric: str | None, faulty_tiers: set[str | int]) -> bool:
+def _follows_from_leaving_out(
+    path: KeyPath, metric: str | None, faulty_tiers: set[str | int], faulty_keys: set[str]
+) -> bool:
     """Whether a mistake may be there only because a faulty part is not. `metric` is the one that its place names."""
+    if path == ("horizon",) and "horizon" in faulty_keys:
+        return True
     if metric is None:
-        return path in (("goal",), ("tiers",), ("rejuvenation", "policy"))
+        needs_zones = "zones" in faulty_keys and path[-1] in ("zone", "reschedule_time")
+        return needs_zones or path in (("goal",), ("tiers",), ("rejuvenation", "policy"))
+    if described(metric).source is MetricSource.SLO and "slo" in faulty_keys:
+        return True
     words = metric.split(".")
     needs_some_tier = "uses" in words or metric == "min_reliability"
     return words[0] in faulty_tiers or (bool(faulty_tiers) and needs_some_tier)

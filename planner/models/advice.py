@@ -25,9 +25,13 @@ class RunReplicas:
     replicas: int
     zones: int = 0
 
-    def in_words(self) -> str:
+    @property
+    def what(self) -> str:
         zones = f" in {self.zones} zone{'s' if self.zones > 1 else ''}" if self.zones else ""
-        return f"run {self.replicas} replica{'s' if self.replicas > 1 else ''}{zones}"
+        return f"{self.replicas} replica{'s' if self.replicas > 1 else ''}{zones}"
+
+    def in_words(self) -> str:
+        return f"run {self.what}"
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from pydantic import Field
 from planner.compat import ReleasedBlock
 from planner.errors import quote, suggest
 from planner.fields.mistakes import rejection
-from planner.fields.open_values import listed_options, open_or
-from planner.fields.records import FrozenMap, FrozenRecord, canonical
+from planner.fields.open_values import beside_the_options, listed_options, open_or
+from planner.fields.records import FrozenMap, FrozenRecord, canonical, spelled_as
 from planner.fields.types import Amount, Cost, MayBeOpen, Named, parsed_by, quantity
 from planner.fields.units import PerHour, parse_number
 from planner.metrics import Metric, MetricValues
@@ -134,7 +134,7 @@ class Block(Priced, RepairFields, ReleasedBlock):
 
     def solve_curves(self, context: Context, age: float) -> OutageCurves:
         """For a block that comes back, and is up at `age`. Callers use `outage_curves`, which caches them."""
-        return solve_unit(_own_life(self, context), self.as_repair(), context.horizon, age)
+        return solve_unit(own_life(self, context), self.as_repair(), context.horizon, age)
 
     def outage_curves(self, context: Context, age: float) -> OutageCurves:
         return _curves(self, _as_it_matters(self, context), age)
@@ -199,7 +199,7 @@ class Block(Priced, RepairFields, ReleasedBlock):
     def unknown_key(cls, key: str) -> str:
         placed = [name for holder in Holder.__subclasses__() for name in holder.own_keys()]
         if canonical(key) in placed:
-            return "does not belong here; count goes on a part, and restart settings on a top-level tier"
+            return "does not belong here; count goes on a part, and impact and restart settings on a top-level tier"
         name = getattr(cls, "model", cls.__name__)
         if canonical(key) in ("availability", "sla", "slo"):
             # The nearest name is "reliability", which would make it thousands of times too good.
@@ -286,11 +286,12 @@ def _curves(block: Block, context: Context, age: float) -> OutageCurves:
 def _solved(block: Block, context: Context) -> Lifetime:
     if block.lifetime_is_estimated:
         return VeselyLifetime(partial(_curves, block, context, 0.0))
-    return _own_life(block, context)
+    return own_life(block, context)
 
 
 @lru_cache(maxsize=4096)
-def _own_life(block: Block, context: Context) -> Lifetime:
+def own_life(block: Block, context: Context) -> Lifetime:
+    """The time until it crashes, if it is never recycled."""
     return (
         checked_lifetime(type(block), lambda: block.solve(context))
         if is_outside(type(block))
@@ -329,6 +330,9 @@ AnyBlock = Annotated[Block, parsed_by(parse_block, {"x-block": True})]
 class Holder(FrozenRecord):
     """A block together with the settings of its tier or part. A study writes both in one mapping."""
 
+    #: Settings that are younger than outside models. A model that declares a field of such a name keeps it.
+    yielding_keys: ClassVar[tuple[str, ...]] = ()
+
     block: AnyBlock
 
     @classmethod
@@ -339,8 +343,12 @@ class Holder(FrozenRecord):
     def arrange(cls, data: Mapping[str, Any]) -> Mapping[str, Any]:
         if isinstance(data.get("block"), Block):
             return data
-        own = {key: value for key, value in data.items() if canonical(key) in cls.own_keys()}
+        own = {key: value for key, value in data.items() if cls._is_own(canonical(key), data)}
         return {**own, "block": {key: value for key, value in data.items() if key not in own}}
+
+    @classmethod
+    def _is_own(cls, key: str, data: Mapping[str, Any]) -> bool:
+        return key in cls.own_keys() and not (key in cls.yielding_keys and _is_field_of_the_model(key, data))
 
     @classmethod
     def parse(cls, value: Any, validate: Any) -> Any:
@@ -353,8 +361,17 @@ class Holder(FrozenRecord):
             canonical(key) in cls.own_keys() for each in options.values() for key in each
         ):
             return validate(value)
-        shared = {key: item for key, item in value.items() if key != "choose"}
+        shared = beside_the_options(value)
         merged = {name: {**shared, **option} for name, option in options.items()}
-        return open_or(
-            {"choose": merged if isinstance(value["choose"], Mapping) else [*merged.values()]}, validate
-        )
+        choice = {"choose": merged if isinstance(value["choose"], Mapping) else [*merged.values()]}
+        if "now" in value:
+            choice["now"] = {**shared, **value["now"]} if isinstance(value["now"], Mapping) else value["now"]
+        return open_or(choice, validate)
+
+
+def _is_field_of_the_model(key: str, block: Mapping[str, Any]) -> bool:
+    try:
+        model = find_model(next(item for name, item in block.items() if canonical(name) == "model"))
+    except (StopIteration, ValueError):
+        return False
+    return spelled_as(key, model.model_fields) is not None

@@ -24,14 +24,18 @@ def checked_lifetime(model: type, solve: Callable[[], Lifetime]) -> Lifetime:
     except (LimitError, ModelError):
         raise
     except Exception as error:
-        raise ModelError(
-            f"the model {name} raised {type(error).__name__}: {error}{_place(model, error)}"
-        ) from error
+        raise raised(model, error) from error
     if fault:
         raise ModelError(f"the model {name} {fault}")
     if is_outside(type(life)) and not life.rough and _is_noisy(life):
         life.rough = True
     return life
+
+
+def raised(model: type, error: Exception) -> ModelError:
+    """An exception from a model's own code, with the model's name and the place."""
+    name = getattr(model, "model", model.__name__)
+    return ModelError(f"the model {name} raised {type(error).__name__}: {error}{_place(model, error)}")
 
 
 def _is_noisy(life: Lifetime) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from planner.errors import quote, suggest
 from planner.fields.records import FrozenRecord, spelled_as
-from planner.metrics import SYSTEM, Metric, described, kind_of
+from planner.metrics import SYSTEM, Metric, Source, described, kind_of, names_from
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,9 @@ def _check_metrics(model: Any, others: list[Any]) -> None:
     }
     for metric in model.declared_metrics:
         refusal = f"{model.__name__} cannot have a metric {quote(metric.name)}"
-        if metric.name in (*SYSTEM, "uses") or not metric.name.isidentifier():
+        # Outside models could use the name of the SLO's metric before spareplan did.
+        is_taken = metric.name in (*SYSTEM, "uses") and metric.name not in names_from(Source.SLO)
+        if is_taken or not metric.name.isidentifier():
             raise ValueError(f"{refusal}; give it a name of letters, digits and _ that no tier has already")
         owner, unit = theirs.get(metric.name, (None, metric.unit))
         if unit != metric.unit:

@@ -12,6 +12,16 @@ from planner.models.structure import Structure
 MIN_JITTER = 0.01
 
 
+def own_conflicts(top: Block) -> Iterator[Mistake]:
+    """What the models in a tier or a zone say of their own fields."""
+    for path, block in descendants(top):
+        yield from (((*_keys(path), *place), text) for place, text in block.conflicts())
+
+
+def block_conflicts(top: Block) -> list[Mistake]:
+    return list(own_conflicts(top)) or list(repair_mistakes(top))
+
+
 def repair_mistakes(tier: Block) -> Iterator[Mistake]:
     blocks = list(running_blocks(tier, ""))
     if not any(block.repair_settings() or block.repaired_units() for _, block, _ in blocks):

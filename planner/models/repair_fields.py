@@ -2,16 +2,20 @@
 
 import inspect
 import math
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import Field
 
 from planner.fields.records import FrozenRecord
 from planner.fields.types import Amount, PositiveTime, Time, quantity
-from planner.fields.units import Percent, parse_time_or_percent
+from planner.fields.units import Percent, parse_number, parse_time_or_percent
+from planner.models.checks import is_outside
 from planner.numerics.repairable.first_life import Repair
 
 Jitter = Annotated[float, quantity(parse_time_or_percent, "a time or a percentage, of 0 or more")]
+Spread = Annotated[float, quantity(parse_number, "from 0 to 10", 0, 10)]
+SPREAD = "Repairs are lognormal with this sigma and the same mean; 0 is a fixed time. By default they are exponential."
 
 
 class Recycle(FrozenRecord):
@@ -46,6 +50,7 @@ class RepairFields(FrozenRecord):
         0.0, description="The cost of each crash, whether or not it causes an outage."
     )
     recycle: Recycle | None = Field(None, description="When it is replaced on purpose.")
+    repair_spread: Spread | None = Field(None, description=SPREAD)
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -57,11 +62,26 @@ class RepairFields(FrozenRecord):
 
     def repair_settings(self) -> list[str]:
         """Those of these fields that are set. One that the model declares itself has the model's own meaning."""
-        if self.repair_time is None and not self.repair_cost and not self.recycle:
+        if (
+            self.repair_time is None
+            and not self.repair_cost
+            and not self.recycle
+            and self.repair_spread is None
+        ):
             return []
         given = ["repair_time"] if self.repair_time is not None else []
         given += [name for name in ("repair_cost", "recycle") if getattr(self, name)]
+        given += ["repair_spread"] if self.repair_spread is not None else []
         return [name for name in given if not any(name in _members(base) for base in type(self).__mro__)]
+
+    def _unless_redefined(self, name: str) -> Any:
+        """A field's value, or None if a model from another package uses that name for something of its own."""
+        return None if is_redefined(type(self), name) else getattr(self, name)
+
+    @property
+    def _spread(self) -> float | None:
+        spread: float | None = self._unless_redefined("repair_spread")
+        return spread
 
     def as_repair(self) -> Repair:
         time, recycle = self.repair_time or 0.0, self.recycle
@@ -69,6 +89,11 @@ class RepairFields(FrozenRecord):
             return Repair(time, crash_cost=self.repair_cost)
         jitter = recycle.jitter * (recycle.after if isinstance(recycle.jitter, Percent) else 1)
         return Repair(time, recycle.after, jitter, recycle.downtime, self.repair_cost, recycle.cost)
+
+
+@lru_cache(maxsize=1024)
+def is_redefined(model: type, name: str) -> bool:
+    return any(name in _members(base) for base in model.__mro__ if is_outside(base))
 
 
 def _declared_by(base: type) -> list[str]:

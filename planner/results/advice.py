@@ -1,9 +1,9 @@
 """What the answer tells an operator to set, block by block."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from planner.models.advice import Advice, SetLimit, clauses
+from planner.models.advice import Advice, RunReplicas, SetLimit, clauses
 from planner.models.block import advice_of, running_blocks
 from planner.study.design import Design
 
@@ -44,3 +44,30 @@ def in_sentences(design: Design, found: list[BlockAdvice]) -> list[str]:
     if len(design.tiers) == 1 and all(path.removesuffix(".unit") in design.tiers for path, _ in texts):
         return [f"{words[0].upper()}{words[1:]}." for _, words in texts]
     return [f"{path}: {words}." for path, words in texts]
+
+
+def as_changes(found: list[BlockAdvice], today: Design) -> list[str]:
+    """Only what differs from today's design, with today's value beside the new one."""
+    before = {
+        (path, type(each)): each
+        for name, tier in today.tiers.items()
+        for path, block, copies in running_blocks(tier.block, name)
+        for each in advice_of(block, copies)
+    }
+    return [
+        text
+        for path, advice in found
+        for each in advice
+        for text in _change(path, before.get((path, type(each))), each)
+    ]
+
+
+def _change(path: str, old: Advice | None, new: Advice) -> Iterator[str]:
+    if old is None:
+        yield f"{path}: {new.in_words()}."
+    elif old.in_words() == new.in_words():
+        return
+    elif isinstance(old, RunReplicas) and isinstance(new, RunReplicas):
+        yield f"Change {path} from {old.replicas if old.zones == new.zones else old.what} to {new.what}."
+    else:
+        yield f"{path}: {new.in_words()} (today: {old.in_words()})."

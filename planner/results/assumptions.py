@@ -7,7 +7,7 @@ from planner.evaluation.design import Evaluation
 from planner.fields.units import format_time, significant
 from planner.metrics import MetricValues
 from planner.models.block import Assumption, descendants
-from planner.results import repairs
+from planner.results import repairs, service
 from planner.results.recycling import instant_recycles, with_recycle_downtime
 
 RESTART_RENEWS_ALL = (
@@ -37,14 +37,15 @@ def assumptions(evaluation: Evaluation, metrics: MetricValues) -> list[Assumptio
     found = [Assumption(RESTART_RENEWS_ALL)] if restarting else []
     for tier in design.tiers.values():
         found += [each for _, block in descendants(tier.block) for each in block.assumed()]
-        found += repairs.assumed(tier)
+        found += repairs.assumed(tier, design.is_coupled)
     found += [
+        *service.assumed(design),
         *_about_restarts(evaluation),
         *_about_deploys(evaluation),
         *_about_recycles(evaluation, metrics),
     ]
-    risk = metrics["unreliability"] if metrics["unavailability"] is None else metrics["unavailability"]
-    if risk is not None and risk < SIX_NINES:
+    risk = "unreliability" if metrics["unavailability"] is None else "unavailability"
+    if metrics[risk] is not None and evaluation.bounds(risk, metrics[risk])[1] < SIX_NINES:
         found.append(BEYOND_SIX_NINES)
     return list(dict.fromkeys(found))
 

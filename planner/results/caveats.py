@@ -71,7 +71,7 @@ def _about_goal(space: Space) -> Iterator[str]:
             "Use expected_outages or availability in the goal, and the interval policy for restarts."
         )
     kinds = set(map(kind_of, study.goal.metrics))
-    if not kinds.isdisjoint(names_from(Source.DOWNTIME)) or (
+    if not kinds.isdisjoint((*names_from(Source.DOWNTIME), *names_from(Source.SLO))) or (
         "total_cost" in kinds and any(alternatives(study.downtime_cost))
     ):
         return
@@ -122,7 +122,7 @@ def about_design(evaluation: Evaluation, metrics: MetricValues) -> Iterator[Note
     yield from map(Note, _about_metrics(evaluation, metrics))
 
 
-def _about_metrics(evaluation: Evaluation, metrics: MetricValues) -> Iterator[str]:
+def _about_computed_risk(evaluation: Evaluation, metrics: MetricValues) -> Iterator[str]:
     for name, value in metrics.items():
         if value is None and kind_of(name) == "mttf_hours":
             bound = evaluation.bounds(name, value)[0]
@@ -134,12 +134,19 @@ def _about_metrics(evaluation: Evaluation, metrics: MetricValues) -> Iterator[st
             f"The system is down {min(share, 0.999):.1%} of the time, so its tiers can be down together. Outages that "
             "overlap are counted separately, so its expected_outages and their cost are an upper bound."
         )
+
+
+def _about_metrics(evaluation: Evaluation, metrics: MetricValues) -> Iterator[str]:
+    if not evaluation.design.is_coupled:
+        yield from _about_computed_risk(evaluation, metrics)
     own_goal = evaluation.design.rejuvenation.goal
     for rule in own_goal.require if own_goal else ():
-        if rule.is_violated_by(metrics):
+        if rule.is_violated_by(metrics) and evaluation.design.simulates_metric(rule.metric):
+            yield f"With this schedule the service misses {rule.text}."
+        elif rule.is_violated_by(metrics):
             yield f"No schedule meets {rule.text}, so this is the one of the least total cost."
     counted = [name for name in evaluation.design.goal.metrics if described(name).source is Source.REPAIRS]
-    if counted and not any(outcome.method.counts_repairs for outcome in evaluation.tiers.values()):
+    if counted and not any(outcome.method.counts_repairs for outcome in evaluation.priced_parts):
         yield f"{counted[0]} is 0, as it counts only units that come back; give them a repair_time."
     if evaluation.design.downtime_cost and metrics["downtime_hours"] is None:
         yield "total_cost is unknown: downtime has a cost, but not every tier has a restore_time."
@@ -190,7 +197,8 @@ def _about_tier(outcome: TierOutcome) -> Iterator[str]:
     repairs_itself = not outcome.method.needs_restore_time
     if tier.restore_time is not None and repairs_itself:
         yield "restore_time has no effect: the model has its own repair times."
-    if not repairs_itself and (share := outcome.outage_share or 0.0) > LONG_RESTORE_SHARE:
+    is_computed = not outcome.design.is_coupled
+    if is_computed and not repairs_itself and (share := outcome.outage_share or 0.0) > LONG_RESTORE_SHARE:
         excess = outcome.outages * (tier.restore_time or 0.0) / outcome.design.horizon
         yield (
             f"with this restore_time it is down {min(share, 0.999):.1%} of the time. Outages are counted during "
@@ -208,7 +216,7 @@ def _about_tier(outcome: TierOutcome) -> Iterator[str]:
                 f"its downtime of {format_time(long_run, 3)} is that of the long run. If it starts with everything "
                 f"working, expect {format_time(mean, 3)} in the first {format_time(outcome.design.horizon)}."
             )
-    if not is_simulated(tier.block):
+    if is_computed and not is_simulated(tier.block):
         error = life.error
         if not repairs_itself:
             error = max(

@@ -9,7 +9,7 @@ from planner.evaluation.design import Evaluation
 from planner.evaluation.metrics import cost_terms
 from planner.fields.records import FrozenMap
 from planner.maintenance.preflight import endless_restarts
-from planner.metrics import MetricValues
+from planner.metrics import MetricValues, Source, names_from
 from planner.result import Comparisons, OtherDesign, Saving
 from planner.results.recycling import never_recycled, without_recycling
 from planner.search.duration import search_seconds
@@ -37,16 +37,16 @@ def compare(space: Space, winner: Evaluation, metrics: MetricValues) -> Comparis
     if winner.schedule.occasions:
         # Freezes stay, as they stop deploys.
         no_policy = Rejuvenation().model_copy(update={"freezes": winner.design.rejuvenation.freezes})
-        other = Evaluation(winner.design.with_changes(rejuvenation=no_policy))
+        other = Evaluation(winner.design.with_changes(rejuvenation=no_policy), control=winner)
         found["without_rejuvenation"] = _figures(other)
         found["savings"]["restarts"] = _saving(space, winner, metrics, other)
     if unrecycled := never_recycled(winner.design):
         rival = None
         # With no recycling, a threshold may need too many restarts.
         with suppress(LimitError):
-            other = Evaluation(scheduled(unrecycled))
+            other = Evaluation(scheduled(unrecycled), control=winner)
             found["without_recycling"], rival = _figures(other, "crashes"), other
-        if best := _best_without_recycling(space):
+        if best := _best_without_recycling(space, winner):
             found["best_without_recycling"], rival = best
         if rival:
             found["savings"]["recycling"] = _saving(space, winner, metrics, rival)
@@ -54,36 +54,40 @@ def compare(space: Space, winner: Evaluation, metrics: MetricValues) -> Comparis
 
 
 def _figures(evaluation: Evaluation, *more: str) -> MetricValues:
-    found = evaluation.metrics([*_COMPARED, *more])
-    return {name: found[name] for name in (*_COMPARED, *more)}
+    names = [*_COMPARED, *more, *(names_from(Source.SLO) if evaluation.design.study.slo else ())]
+    found = evaluation.metrics(names)
+    return {name: found[name] for name in names}
 
 
 def _saving(space: Space, winner: Evaluation, metrics: MetricValues, other: Evaluation) -> Saving:
     goal = space.study.goal
     theirs = other.metrics([*_COMPARED, *goal.metrics])
     ours, others = (
-        cost_terms(each.tiers.values(), each.design, own)
-        for each, own in ((winner, metrics), (other, theirs))
+        cost_terms(each.priced_parts, each.design, own) for each, own in ((winner, metrics), (other, theirs))
     )
     scores, wanted = (
         judge_as_guessed(space, other, theirs).scores,
         judge_as_guessed(space, winner, metrics).scores,
     )
     is_better = bool(goal.objectives) and scores != wanted and all(map(le, scores, wanted))
+    for name, _ in goal.objectives:
+        if is_better and space.simulates_metric(name):
+            (low, high), value = winner.bounds(name, metrics[name]), theirs[name] or 0.0
+            is_better = not low <= value <= high
     return {
         "terms": {term: others[term] - amount for term, amount in ours.items()},
         "is_harmful": is_better and not judge(space, other, theirs).shortfalls,
     }
 
 
-def _best_without_recycling(space: Space) -> tuple[OtherDesign, Evaluation] | None:
+def _best_without_recycling(space: Space, winner: Evaluation) -> tuple[OtherDesign, Evaluation] | None:
     """None if that search would prove nothing, would take too long, or finds no feasible design."""
     others = Space(without_recycling(space.study))
     if choose_strategy(others) == "optuna" or search_seconds(others) > SEARCH_SECONDS:
         return None
     if not (front := search(others).front):
         return None
-    evaluation = Evaluation(scheduled_design(others, front[0].vector))
+    evaluation = Evaluation(scheduled_design(others, front[0].vector), control=winner)
     total_cost = evaluation.metrics(["total_cost"])["total_cost"]
     return {"variables": others.labels(front[0].vector), "total_cost": total_cost}, evaluation
 
@@ -104,7 +108,7 @@ def _with_optimal_policy(space: Space, winner: Evaluation) -> MetricValues | Non
     if endless_restarts(design):
         return None
     try:
-        evaluation = Evaluation(scheduled(design))
+        evaluation = Evaluation(scheduled(design), control=winner)
     except (ValueError, ArithmeticError):
         return None
     names = ["total_cost", "expected_outages", "restarts", *design.goal.metrics]

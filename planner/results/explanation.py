@@ -1,9 +1,11 @@
 """Why this design, and not the next one. Worked out once, for the winner."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from planner.evaluation.design import Evaluation
+from planner.evaluation.simulated.simulation import Sampling
+from planner.evaluation.simulated.work import Workload
 from planner.metrics import MetricValues, complement_of, opposite
 from planner.result import Binding, Effect, Explanation, Sensitivity, Step
 from planner.results.comparisons import compare
@@ -39,25 +41,37 @@ class _Explainer:
         names = ["total_cost", "reliability", "expected_outages", "availability", *self.goal.metrics]
         self.shown = [each for name in names for each in (name, opposite(name)) if each]
         self.left_out, self.effort = 0, 0.0
+        self.is_simulated = winner.design.is_coupled or space.goal_is_simulated
+        self.asked = ["total_cost", *self.goal.metrics]
+        if self.is_simulated:
+            self.asked.append("breach_chance" if winner.design.study.slo else "expected_outages")
+            self.shown.append("breach_chance")
         #: What rules out the steps that would be a gain.
         self.blocking: list[Shortfall] = []
 
-    def _affordable(self, design: Design, draws: int = 1) -> bool:
+    def _affordable(self, design: Design, draws: int = 1, sampling: Sampling | None = None) -> bool:
         changed = self.winner.changed_tiers(design)
         effort = draws * sum(tier.block.effort() for tier in changed) + self.winner.schedule.effort
+        if self.is_simulated:
+            runs = (sampling or Sampling.for_search(design)).limits_for(Workload.of(self.winner.plan))[0]
+            effort += runs * self.winner.seconds_for_a_run_of(design)
         if self.effort + effort > EFFORT_SECONDS:
             self.left_out += 1
             return False
         self.effort += effort
         return True
 
-    def effect(self, design: Design, *, plan_again: bool = False) -> _Outcome | None:
+    def effect(
+        self, design: Design, *, plan_again: bool = False, sampling: Sampling | None = None
+    ) -> _Outcome | None:
         """What changes against the winner. None if the design makes no sense."""
-        if any(any(tier.conflicts()) for tier in self.winner.changed_tiers(design)):
+        if not self.winner.makes_sense_as(design):
             return None
         try:
-            evaluation = Evaluation(scheduled(design) if plan_again else design, beside=self.winner)
-            found = evaluation.metrics(["total_cost", *self.goal.metrics])
+            evaluation = Evaluation(
+                scheduled(design) if plan_again else design, beside=self.winner, sampling=sampling
+            )
+            found = evaluation.metrics(self.asked)
         except (ValueError, ArithmeticError):
             return None
         scores, shortfalls, _ = (judge if plan_again else judge_as_guessed)(self.space, evaluation, found)
@@ -73,6 +87,8 @@ class _Explainer:
             "unreliability": change("unreliability"),
             "misses": [shortfall.text for shortfall in shortfalls],
         }
+        if "breach_chance" in found:
+            effect["breach_chance"] = change("breach_chance")
         return _Outcome(
             effect,
             scores < self.scores,
@@ -94,16 +110,20 @@ class _Explainer:
         self.left_out += len(others[MAX_OPTIONS:])
         return sorted(others[:MAX_OPTIONS])
 
-    def steps(self) -> list[Step]:
+    def steps(self, rejected: Collection[DesignVector]) -> list[Step]:
+        """A design that was `rejected` is shown with the runs in which it missed."""
         steps: list[Step] = []
         # Most neighbours are settled by their first few draws.
         draws = FIRST_DRAWS if confidence_of(self.space) else 1
         for variable in self.space.active(self.vector):
             for other in self._alternatives(variable):
-                design = self.space.design(self.space.changed(self.vector, {variable.index: other}))
+                design = self.space.design(vector := self.space.changed(self.vector, {variable.index: other}))
+                sampling = Sampling.for_answer(design) if vector in rejected else None
                 if len(steps) >= MAX_STEPS:
                     self.left_out += 1
-                elif self._affordable(design, draws) and (found := self.effect(design, plan_again=True)):
+                elif self._affordable(design, draws) and (
+                    found := self.effect(design, plan_again=True, sampling=sampling)
+                ):
                     steps.append(
                         {
                             "variable": variable.name,
@@ -135,24 +155,33 @@ class _Explainer:
         inputs = [each for each in estimated_inputs(design) if each.path not in chosen]
         self.left_out += max(len(inputs) - MAX_INPUTS, 0)
         found: list[Sensitivity] = []
+        sampling = Sampling.for_small_changes(design)
         for each in inputs[:MAX_INPUTS]:
             designs = [each.moved(design, side * INPUT_ERROR) for side in (-1, 1)]
-            if all(self._affordable(moved) for moved in designs if moved):
-                effects = [moved and self.effect(moved) for moved in designs]
+            if all(self._affordable(moved, 1, sampling) for moved in designs if moved):
+                effects = [moved and self.effect(moved, sampling=sampling) for moved in designs]
                 lower, higher = (outcome.effect if outcome else None for outcome in effects)
                 found.append({"input": each.name, "lower": lower, "higher": higher})
                 if each.moves_by_complement(INPUT_ERROR):
                     found[-1]["by_complement"] = True
 
-        def weight(entry: Sensitivity) -> tuple[float, float]:
+        def weight(entry: Sensitivity) -> tuple[float, ...]:
             effects = [effect for effect in (entry["lower"], entry["higher"]) if effect]
-            sizes = [(abs(effect["objective"] or 0), abs(effect["unreliability"] or 0)) for effect in effects]
-            return max(sizes, default=(0, 0))
+            changes = [
+                (each["objective"], each.get("breach_chance"), each["unreliability"]) for each in effects
+            ]
+            return max((tuple(abs(change or 0) for change in each) for each in changes), default=())
 
         return sorted(found, key=weight, reverse=True)
 
 
-def explain(space: Space, vector: DesignVector, winner: Evaluation, metrics: MetricValues) -> Explanation:
+def explain(
+    space: Space,
+    vector: DesignVector,
+    winner: Evaluation,
+    metrics: MetricValues,
+    rejected: Collection[DesignVector] = (),
+) -> Explanation:
     explainer = _Explainer(space, vector, winner, metrics)
 
     def share(tier: str, metric: str) -> float | None:
@@ -168,7 +197,7 @@ def explain(space: Space, vector: DesignVector, winner: Evaluation, metrics: Met
             tier: {"outages": share(tier, "expected_outages"), "cost": share(tier, "total_cost")}
             for tier in winner.tiers
         },
-        "steps": explainer.steps(),
+        "steps": explainer.steps(rejected),
         "requirements": list(explainer.requirements()),
         **compare(space, winner, metrics),
         "sensitivities": explainer.sensitivities() if explainer.objective else [],

@@ -1,4 +1,4 @@
-"""The numbers in a design's tiers that are estimates, and the same design with one of them a little off."""
+"""The numbers in a design's tiers and zones that are estimates, and the same design with one of them a little off."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -54,7 +54,8 @@ class Input:
 
 def estimated_inputs(design: Design) -> Iterator[Input]:
     """Every real number of the parts in use, but 0, prices, and others that their record lists as known."""
-    return _inputs(design.tiers, ("tiers",), ("tiers",))
+    yield from _inputs(design.tiers, ("tiers",), ("tiers",))
+    yield from _inputs(design.study.zones, ("zones",), ("zones",))
 
 
 def _inputs(node: Any, path: KeyPath, keys: KeyPath) -> Iterator[Input]:

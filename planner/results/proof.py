@@ -18,8 +18,14 @@ from planner.study.variables import DesignVector, Variable
 
 def certainty(space: Space, state: SearchState, incumbent: Evaluation) -> tuple[bool, str]:
     """Whether the outcome is proven, and the same in words."""
-    if reason := _gap(space, state, incumbent) or state.doubt or _doubt(space, state, incumbent):
+    if reason := _gap(space, state, incumbent) or state.doubt:
         return False, f"Not proven: {reason}."
+    if space.goal_is_simulated and space.variables:
+        return False, f"Not proven: all {state.evaluated:,} designs that make sense were tried, but {NOISE}."
+    if any(space.simulates_metric(rule.metric) for rule in space.study.goal.require):
+        return False, "Not proven: nothing was left open, and the requirements were judged by a simulation."
+    if doubt := _doubt(space, state, incumbent):
+        return False, f"Not proven: {doubt}."
     if confidence_of(space) and simulates(space.study):
         return False, f"Not proven: {NOISE}."
     if reader := reader_of_estimates(space):

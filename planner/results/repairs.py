@@ -15,6 +15,7 @@ from planner.metrics import (
 )
 from planner.models.block import Assumption, descendants
 from planner.models.outages import outages_of
+from planner.models.timelines import placement_of
 from planner.numerics.repairable.curves import OUTAGES
 from planner.study.design import Design
 from planner.study.space import Space, policies_of
@@ -31,13 +32,14 @@ UNCOORDINATED = "Nobody coordinates recycles, so one that leaves too few working
 ALL_OF_THAT_AGE = (
     "With an age, every unit is up and has that age; one that has been recycled by then is in its long run."
 )
+FAILOVER_ALONE = "The computed outages and downtime take it that a failover overlaps no other outage."
 ESTIMATES = (
     "Where units come back before the first outage, reliability and mttf_hours are estimates, which can be several "
     "times too pessimistic if repairs are slow. Go by expected_outages and availability."
 )
 
 
-def assumed(tier: Tier) -> Iterator[Assumption]:
+def assumed(tier: Tier, is_simulated: bool) -> Iterator[Assumption]:
     if outages_of(tier.block).is_on_a_grid:
         repaired = [units for _, block in descendants(tier.block) if (units := block.repaired_units())]
         is_group = tier.block.footprint(1.0).units > 1
@@ -47,7 +49,10 @@ def assumed(tier: Tier) -> Iterator[Assumption]:
             yield Assumption(UNCOORDINATED)
         if tier.age:
             yield Assumption(ALL_OF_THAT_AGE)
-    if tier.rests_on_an_estimate:
+    placements = (placement_of(block) for _, block in descendants(tier.block))
+    if not is_simulated and any(placement and placement.has_leader for placement in placements):
+        yield Assumption(FAILOVER_ALONE)
+    if not is_simulated and tier.rests_on_an_estimate:
         yield Assumption(ESTIMATES)
 
 
@@ -60,7 +65,7 @@ def estimated_metrics(design: Design, metrics: MetricValues) -> list[str]:
         for name in (metrics if tiers else ())
         if described(name).source is Source.LIFETIME
         and tier_of(name) in (None, *tiers)
-        and (on_curve or name != "min_reliability")
+        and (on_curve if name == "min_reliability" else not design.is_coupled)
     ]
 
 
@@ -68,6 +73,7 @@ def reader_of_estimates(space: Space) -> str | None:
     """The metric of the goal, or the threshold, that in some design rests on an estimate."""
     study = space.study
     read = [metric for metric in study.goal.metrics if described(metric).source is Source.LIFETIME]
+    read = [metric for metric in read if not space.simulates_metric(metric)]
     by_threshold = not policies_of(study).isdisjoint(THRESHOLD_POLICIES)
     for name in study.tiers if read or by_threshold else ():
         for tier, conflicts in space.options_that_come_back(name):
@@ -90,7 +96,7 @@ def about_curves(outcome: TierOutcome) -> Iterator[str]:
         error = max(
             error, tier.block.outage_curves(outcome.context, 0.0).error_until(float(stretches[1:].max()))
         )
-    if error > PROMISED_ERROR:
+    if error > PROMISED_ERROR and not outcome.design.is_coupled:
         yield (
             f"its curves stay too sharp for the grid, so its outages and downtime may be off by {error:,.0%}."
         )
@@ -108,7 +114,7 @@ def about_curves(outcome: TierOutcome) -> Iterator[str]:
 
 def outage_rate(outcome: TierOutcome) -> dict[str, Any]:
     """For a tier's `details`: its outage rate after a restart, unless that is as good as flat."""
-    if not outcome.method.is_on_a_grid:
+    if not outcome.method.is_on_a_grid or outcome.design.is_coupled:
         return {}
     curves, longest = outcome.method.rates(outcome.context, 0.0), float(outcome.stretches.lengths.max())
     rate, long_run = curves.values[OUTAGES], float(curves.values[OUTAGES, -1])

@@ -6,6 +6,7 @@ import numpy as np
 
 from planner.evaluation.design import Evaluation
 from planner.evaluation.drawn import Drawn, in_draw
+from planner.evaluation.simulated.simulation import CAP_SECONDS, Sampling
 from planner.metrics import COMMON, MetricValues, complement_of
 from planner.numerics.arrays import Array
 from planner.result import Driver, Spread, Uncertainty, WithoutConfidence
@@ -17,6 +18,8 @@ from planner.study.tree import name_of
 from planner.study.uncertain_inputs import DRAWS, Draws, confidence_of, paths_of
 
 _ALWAYS_RANGED = [name for name, metric in COMMON.items() if metric.depends_on_risk or metric.is_money]
+#: With fewer simulated windows in each draw, a chance of 5% is off by a seventh of itself.
+ROUGH_WINDOWS = 1000
 
 
 def spread_of(values: Array) -> Spread:
@@ -45,7 +48,8 @@ def uncertainty(
     asked = [*_ALWAYS_RANGED, *goal.metrics, *filter(None, map(complement_of, goal.metrics))]
     names = [name for name in dict.fromkeys(asked) if metrics.get(name) is not None]
     count = DRAWS if confidence_of(space) else draws.affordable
-    drawn = [in_draw(winner, draws, number, names) for number in range(count)]
+    sampling = _sampling(winner, draws, count, warnings)
+    drawn = [in_draw(winner, draws, number, names, sampling) for number in range(count)]
     solved = [number for number, each in enumerate(drawn) if each.metrics]
     if count < DRAWS:
         warnings.append(
@@ -68,6 +72,7 @@ def uncertainty(
     ]
     aims = [complement_of(name) or name for name, _ in goal.objectives]
     risk = "unreliability" if (metrics.get("unreliability") or 0) < 0.5 else "expected_outages"
+    aims.append("breach_chance")
     order = [*(rules[:1] if min(chances, default=1) < 1 else ()), *aims, *rules, risk, *columns]
     metric = next(
         (name for name in order if name in columns and np.ptp(columns[name]) > 1e-9 * columns[name].max()),
@@ -88,6 +93,20 @@ def uncertainty(
         else [],
         "without_confidence": _without_confidence(space, state, metrics, drawn),
     }
+
+
+def _sampling(winner: Evaluation, draws: Draws, count: int, warnings: list[str]) -> Sampling | None:
+    """The draws share the work of one simulation, and all of them meet the same runs."""
+    if not (winner.design.is_coupled or winner.design.study.slo):
+        return None
+    search = Sampling.for_search(winner.design)
+    sampling = search.first(int(CAP_SECONDS / count / winner.seconds_for_a_run_of(draws[0])))
+    if sampling.runs * winner.plan.demand.windows < ROUGH_WINDOWS:
+        warnings.append(
+            f"The service is slow to simulate, so each draw of the uncertain inputs has only {sampling.runs:,} runs, "
+            "and the ranges are rough."
+        )
+    return sampling
 
 
 def _drivers(draws: Draws, solved: list[int], values: Array) -> list[Driver]:

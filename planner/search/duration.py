@@ -1,10 +1,12 @@
-"""Roughly how long a search will take on one processor, from the models' own estimates. Nothing is solved."""
+"""Roughly how long a search will take on one processor, from the models' own estimates."""
 
 from statistics import mean
 
 from planner.search.exact.strategy import lists_designs
 from planner.search.exact.tier_options import tier_seconds
 from planner.search.rounds import first_state, planned_designs
+from planner.search.service_effort import simulation_seconds
+from planner.search.state import SearchState
 from planner.study.space import Space, policies_of
 from planner.study.uncertain_inputs import DRAWS, Draws, confidence_of, paths_of
 from planner.study.variables import count
@@ -21,6 +23,10 @@ def estimated_seconds(space: Space) -> float:
 
 def search_seconds(space: Space) -> float:
     state = first_state(space)
+    return _seconds_to_solve(space, state) + simulation_seconds(space, planned_designs(space, state))
+
+
+def _seconds_to_solve(space: Space, state: SearchState) -> float:
     if state.strategy == "exact" and not lists_designs(space):
         return sum(tier_seconds(space).values())
     designs, draws = planned_designs(space, state), DRAWS if confidence_of(space) else 1

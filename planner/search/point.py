@@ -22,6 +22,8 @@ class Point(NamedTuple):
     optimistic_bound: float | None = None
     #: Under a confidence: whether it would be feasible without.
     holds_as_guessed: bool = False
+    #: The least room that it has under a simulated requirement, as a share of the limit. None if none is simulated.
+    margin: float | None = None
 
     @property
     def rank(self) -> tuple[float, ...]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from planner.search import exhaustive
+from planner.search.confirmation import confirm
 from planner.search.exact import strategy as exact
 from planner.search.heuristic import strategy as heuristic
 from planner.search.point import FAILED
@@ -52,4 +53,5 @@ def next_round(space: Space, state: SearchState, archive: Archive) -> list[Desig
         if new or state.requests:
             return new
     state.asked, state.pending = [], 0
+    confirm(space, state)
     return []

@@ -21,11 +21,13 @@ from planner.study.schedule_goal import schedule_goal
 from planner.study.space import Space, simulates
 from planner.study.variables import DesignVector
 
+TIER_BY_TIER = "the optimal policy plans each tier by itself, and not for the whole service"
+
 
 @lru_cache(maxsize=1)
 def evaluation_of(space: Space, vector: DesignVector) -> Evaluation:
     """The last one is kept, as a job's result and its snapshot both ask for the winner's."""
-    return Evaluation(scheduled_design(space, vector))
+    return Evaluation.for_answer(scheduled_design(space, vector))
 
 
 def scheduled_design(space: Space, vector: DesignVector) -> Design:
@@ -39,15 +41,23 @@ def scheduled(design: Design) -> Design:
     """The design with its restart times, if its policy needs them chosen."""
     if not design.is_optimal:
         return design
+    planned = _scheduled(design.with_independent_tiers())
+    is_blind = design.is_coupled or any(
+        map(design.simulates_metric, (design.rejuvenation.goal or design.goal).metrics)
+    )
+    return design.restarted_at(planned.restart_times, TIER_BY_TIER if is_blind else planned.schedule_doubt)
+
+
+def _scheduled(design: Design) -> Design:
     design = design.restarted_at({})
     tiers, separation = _tables(design)
     feasible = [tier.feasible() for tier in tiers]
     if len(choices := best(feasible, separation).choices):
         options, choice = feasible, choices[0]
-    elif (own := design.rejuvenation.goal) and own.require:
+    elif design.rejuvenation.goal and schedule_goal(design).require:
         # A schedule's own goal rules no design out. The nearest schedule would be the one with the most restarts.
         settings = design.rejuvenation.model_copy(update={"goal": LEAST_COST})
-        fallback = scheduled(design.with_changes(rejuvenation=settings))
+        fallback = _scheduled(design.with_changes(rejuvenation=settings))
         return design.restarted_at(fallback.restart_times, fallback.schedule_doubt)
     else:
         options = [tier.evaluated() for tier in tiers]

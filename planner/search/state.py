@@ -1,5 +1,6 @@
 """What a search carries from one round to the next. It is stored as JSON, and stays small."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
@@ -82,6 +83,10 @@ class SearchState(BaseModel):
     contenders: list[Point] = []
     #: Under a confidence: the best design that would be feasible without.
     best_as_guessed: Point | None = None
+    #: Where a requirement is simulated: the best feasible design for each size of its margin, best first.
+    reserves: list[Point] = []
+    #: The designs that met the requirements in the search, and missed one in fresh runs.
+    rejected: list[DesignVector] = []
     #: Why the exact search cannot vouch for the combinations that it passed over, if it cannot.
     doubt: str = ""
 
@@ -100,6 +105,7 @@ class SearchState(BaseModel):
                 candidates[index] for index in undominated(np.array([p.scores for p in candidates]))
             ]
         self.elite = _diverse(space, _distinct([*self.elite, *points]))
+        self.reserves = _best_by_margin([*self.reserves, *points])
         guessed = [point for point in (self.best_as_guessed, *points) if point and point.holds_as_guessed]
         self.best_as_guessed = min(guessed, key=lambda point: point.scores, default=None)
         bar = self.front[0].scores if self.front else (np.inf,)
@@ -119,6 +125,15 @@ class SearchState(BaseModel):
 
 def _distinct(points: Iterable[Point]) -> list[Point]:
     return list({point.vector: point for point in points}.values())
+
+
+def _best_by_margin(points: list[Point]) -> list[Point]:
+    """Margins within a factor of about 1.2 count as one size, which bounds the number of points."""
+    best: dict[int, Point] = {}
+    feasible = (point for point in points if point.margin is not None and not point.violation)
+    for point in sorted(feasible, key=lambda point: point.scores):
+        best.setdefault(math.floor(4 * math.log2(min(max(point.margin or 0.0, 1e-6), 1.0))), point)
+    return list(best.values())
 
 
 def is_fine(variable: Variable) -> bool:

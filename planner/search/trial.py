@@ -25,6 +25,8 @@ from planner.study.variables import DesignVector
 ON_TIME = "every restart has an allowed start before it is due"
 HAS_VALUE = "{} has a value"
 FIRST_DRAWS = 32
+#: Far below the least difference that a simulation can show.
+TIE_BREAK = 1e-14
 
 
 def confident(confidence: float) -> str:
@@ -79,7 +81,7 @@ def judge(space: Space, evaluation: Evaluation, metrics: MetricValues) -> Judgem
 def judge_as_guessed(space: Space, evaluation: Evaluation, metrics: MetricValues) -> Judgement:
     """Besides its requirements, a search asks of a design timely restarts and a value for each objective."""
     goal, schedule = space.study.goal, evaluation.schedule
-    least = {name: evaluation.bounds(name, metrics.get(name))[0] for name in goal.metrics}
+    least = {name: evaluation.bounds(name, None)[0] for name in goal.metrics if metrics.get(name) is None}
     values = metrics | {name: None if math.isnan(value) else value for name, value in least.items()}
     shortfalls = [
         Shortfall(rule.text, amount, rule)
@@ -94,7 +96,24 @@ def judge_as_guessed(space: Space, evaluation: Evaluation, metrics: MetricValues
     if space.variables:
         unknown = [metric for metric, _ in goal.objectives if values[metric] is None]
         shortfalls += [Shortfall(HAS_VALUE.format(metric), UNKNOWN) for metric in unknown]
-    return Judgement(tuple(objective.score(values) for objective in objectives_of(goal)), shortfalls)
+    # Designs in whose runs nothing failed all have the same simulated risk. The cheapest of them wins.
+    tie_break = TIE_BREAK * math.log1p(metrics["build_cost"] or 0.0)
+    scores = (
+        objective.score(values) + tie_break * space.simulates_metric(objective.metric)
+        for objective in objectives_of(goal)
+    )
+    return Judgement(tuple(scores), shortfalls)
+
+
+def margin_of(evaluation: Evaluation, metrics: MetricValues) -> float | None:
+    """See `Point.margin`. It is negative for a miss."""
+    rooms = (
+        float(rule.slack(*[np.array(bound)] * 2)) / (rule.judged_as()[2] or 1.0)
+        for rule in evaluation.design.goal.require
+        if evaluation.design.simulates_metric(rule.metric)
+        for bound in _judged_bounds(rule, evaluation, metrics)
+    )
+    return min(rooms, default=None)
 
 
 def _judged_bounds(rule: Requirement, evaluation: Evaluation, metrics: MetricValues) -> tuple[float, float]:
@@ -121,7 +140,7 @@ class Margins:
     def of(cls, space: Space, evaluation: Evaluation) -> "Margins":
         goal, scores, slack = space.study.goal, [], []
         # A confidence is one of the other shortfalls. It is not resampled, so it proves nothing that is simulated.
-        rules, resamples = ((), []) if confidence_of(space) else (goal.require, resampled(evaluation.design))
+        rules, resamples = ((), []) if confidence_of(space) else (goal.require, resampled(evaluation))
         for each in (evaluation, *resamples):
             metrics = each.metrics(goal.metrics)
             judgement = judge(space, each, metrics)
@@ -157,9 +176,8 @@ def _needs_bound(space: Space) -> bool:
         or not policies_of(study).isdisjoint({"cheapest", "optimal"})
         or "mttf_hours" in map(kind_of, study.goal.metrics)
     )
-    return (
-        bool(space.variables) and coverable and doubtful and not (confidence_of(space) and simulates(study))
-    )
+    is_never_proven = (confidence_of(space) and simulates(study)) or space.goal_is_simulated
+    return bool(space.variables) and coverable and doubtful and not is_never_proven
 
 
 def _optimistic_bound(space: Space, evaluation: Evaluation) -> float:
@@ -178,7 +196,9 @@ def _optimistic_bound(space: Space, evaluation: Evaluation) -> float:
 def try_design(space: Space, vector: DesignVector) -> Trial:
     """Never raises: one design that cannot be evaluated must not end a search."""
     try:
-        evaluation = Evaluation(scheduled_design(space, vector))
+        design = scheduled_design(space, vector)
+        # With nothing to choose, no design is lucky, so the answer's own runs serve.
+        evaluation = Evaluation(design) if space.variables else Evaluation.for_answer(design)
         metrics = evaluation.metrics()
         scores, shortfalls, holds_as_guessed = judge(space, evaluation, metrics)
         optimistic_bound = _optimistic_bound(space, evaluation) if _needs_bound(space) else None
@@ -191,7 +211,15 @@ def try_design(space: Space, vector: DesignVector) -> Trial:
     violation = float(sum(shortfall.amount for shortfall in shortfalls))
     restarts = tuple(float(len(outcome.restart_times)) for outcome in evaluation.tiers.values())
     return Trial(
-        Point(vector, scores, violation, restarts, optimistic_bound, holds_as_guessed),
+        Point(
+            vector,
+            scores,
+            violation,
+            restarts,
+            optimistic_bound,
+            holds_as_guessed,
+            margin_of(evaluation, metrics),
+        ),
         space.labels(vector),
         metrics,
     )

@@ -15,8 +15,10 @@ from planner.models.interfaces import SelfRepairing
 from planner.models.outages import outages_of
 from planner.study.goal import Goal
 from planner.study.metric_names import metric_names, tier_options
+from planner.study.service_checks import service_mistakes
 from planner.study.space import Space, policies_of
 from planner.study.study import THRESHOLD_POLICIES, Study
+from planner.study.today import today_mistakes
 from planner.study.tree import alternatives
 from planner.study.uncertain_inputs import uncertainty_mistakes
 
@@ -34,6 +36,7 @@ def mistakes_across(space: Space) -> Iterator[Mistake]:
         yield (), f"{len(space.variables):,} open values are over the limit of {limits.VARIABLES:,}; fix some"
     else:
         yield from chain(_tiers(space), _goal(space), _rejuvenation(study), uncertainty_mistakes(space))
+        yield from chain(service_mistakes(space), today_mistakes(space))
 
 
 def _tiers(space: Space) -> Iterator[Mistake]:
@@ -88,11 +91,13 @@ def _metrics(space: Space, place: KeyPath, goal: Goal) -> Iterator[Mistake]:
         lacking = [name for name in unrestored() if tier_of(metric) in (None, name)] if needs_length else []
         if metric not in known and any(variable.name == metric for variable in space.variables):
             yield (*place, *path), f"{metric} is a variable, not a metric; narrow its range instead"
+        elif metric not in known and described(metric).source is Source.SLO and not study.slo:
+            yield (*place, *path), f"{metric} needs an SLO; add one to the study, like slo: {{target: 99.9%}}"
         elif metric not in known:
             yield (*place, *path), f"{quote(metric)} is not a metric of this study; {suggest(metric, known)}"
         elif metric == "min_reliability" and not _may_have_a_curve(space):
             yield (*place, *path), f"{metric} needs a tier that can be restarted; use reliability instead"
-        elif lacking:
+        elif lacking and not (space.is_coupled or study.slo):  # there the tier has that mistake
             why = "with a downtime_cost, " if kind_of(metric) in priced else ""
             yield (
                 (*place, *path),

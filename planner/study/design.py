@@ -1,14 +1,17 @@
 """A design: one choice of a study's open values, with its restart times. Evaluation is a function of a design."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
+from planner.fields.mistakes import KeyPath, Mistake
 from planner.fields.records import FrozenMap
 from planner.models.block import Context
+from planner.models.timelines import Placement, in_shared_zones
+from planner.study.coupling import simulates_metric
 from planner.study.goal import Goal
-from planner.study.study import Rejuvenation, Study, Tier
+from planner.study.study import SERVICE_KEYS, Rejuvenation, Study, Tier
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class Design:
     restart_times: Mapping[str, tuple[float, ...]] = field(default_factory=FrozenMap)
     #: Why better restart times may exist. It is empty if these are proven best.
     schedule_doubt: str = ""
+    #: Its outages and downtime come from a simulation of the whole service. See `planner.study.coupling`.
+    is_coupled: bool = False
 
     @property
     def tiers(self) -> Mapping[str, Tier]:
@@ -67,6 +72,38 @@ class Design:
         if self.smallest_probability and self.is_optimal:
             return replace(context, rarest=self.smallest_probability)
         return context
+
+    def simulates_metric(self, name: str) -> bool:
+        return simulates_metric(self.study, self.is_coupled, name)
+
+    def with_independent_tiers(self) -> "Design":
+        """The design as a policy plans it: with no SLO, traffic or shared zones, and with computed metrics."""
+        if not self.is_coupled and not self.study.slo:
+            return self
+        return replace(self.with_changes(**dict.fromkeys(SERVICE_KEYS)), is_coupled=False)
+
+    def placements(self) -> Iterator[tuple[KeyPath, Placement]]:
+        """Each block in the shared zones, by its path from the tier's name on."""
+        for name, tier in self.tiers.items() if self.study.zones else ():
+            yield from (((name, *path), placement) for path, placement in in_shared_zones(tier.block))
+
+    def zone_conflicts(self) -> Iterator[Mistake]:
+        """Values of the shared zones that make no sense, alone or with a tier's. A search skips such a design."""
+        if not (zones := self.study.zones):
+            return
+        yield from ((("zones", *path), text) for path, text in zones.conflicts())
+        for path, placement in self.placements():
+            if (placement.shared_zones or 0) > zones.count:
+                yield (
+                    ("tiers", *path, "zones"),
+                    f"{placement.shared_zones} are more than the {zones.count} shared zones; "
+                    "lower it, or raise zones.count",
+                )
+            if placement.reschedule_time is not None and zones.count < 2:
+                yield (
+                    ("tiers", *path, "reschedule_time"),
+                    "needs another zone to move a replica to; raise zones.count to 2 or more, or remove it",
+                )
 
     def with_study(self, study: Study) -> "Design":
         return replace(self, study=study)

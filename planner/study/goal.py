@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
@@ -165,6 +165,16 @@ class Goal(FrozenRecord):
     @property
     def metrics(self) -> list[str]:
         return list(dict.fromkeys(name for _, name in self.mentions()))
+
+    def without(self, is_dropped: Callable[[str], bool]) -> "Goal":
+        """The same goal, with no objective or requirement on some metrics."""
+        kept: dict[str, Any] = {
+            key: tuple(name for name in getattr(self, key) if not is_dropped(name))
+            for key in ("minimize", "maximize")
+        }
+        return self.model_copy(
+            update=kept | {"require": tuple(rule for rule in self.require if not is_dropped(rule.metric))}
+        )
 
 
 LEAST_COST = Goal.model_construct(minimize=("total_cost",))

@@ -10,7 +10,10 @@ from planner.study.study import Tier
 
 
 def schedule_goal(design: Design) -> Goal:
+    """A policy plans each tier by itself, so it cannot see the SLO."""
     goal = design.rejuvenation.goal or design.goal
+    if any(described(name).source is Source.SLO for name in goal.metrics):
+        goal = goal.without(lambda name: described(name).source is Source.SLO)
     return goal if goal.metrics else LEAST_COST
 
 

@@ -14,6 +14,7 @@ from planner.models.registry import all_models
 from planner.study.study import Study, Tier
 
 Schema = dict[str, Any]
+_NOW = {"now": {"description": "Of an open value: its value today."}}
 
 
 class _Generator(GenerateJsonSchema):
@@ -71,8 +72,12 @@ def _open_value() -> Schema:
     number = {"type": ["number", "string"]}
     return {
         "anyOf": [
-            _object({"from": number, "to": number, "step": number, "log": {"type": "boolean"}}, "from", "to"),
-            _object({"choose": _options({})}, "choose"),
+            _object(
+                {"from": number, "to": number, "step": number, "log": {"type": "boolean"}, **_NOW},
+                "from",
+                "to",
+            ),
+            _object({"choose": _options({}), **_NOW}, "choose"),
         ]
     }
 
@@ -84,6 +89,7 @@ def _place_for_a_block(name: str, settings: Schema, models: Collection[str]) -> 
         "properties": {
             "model": {"enum": list(models)},
             "choose": _options({"$ref": f"#/$defs/{name}"}),
+            **_NOW,
             **settings,
         },
         "oneOf": [{"required": ["model"]}, {"required": ["choose"]}],

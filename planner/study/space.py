@@ -3,7 +3,7 @@
 import random
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import islice, product
 from typing import Any
 
@@ -13,6 +13,7 @@ from planner.fields.records import FrozenMap
 from planner.models.block import Block, Context
 from planner.models.interfaces import SelfRepairing
 from planner.models.outages import outages_of
+from planner.study.coupling import is_coupled
 from planner.study.design import Design
 from planner.study.rarity import smallest_relevant_probability
 from planner.study.study import Study, Tier
@@ -40,7 +41,9 @@ class Space:
             self.roots += self.tier_roots[name]
         self.tier = lru_cache(maxsize=4096)(self._tier)
         # What all designs share. Its study is still open, so it cannot be evaluated itself.
-        self._shared = Design(study, frozenset(filter(self._may_be_transient, study.tiers)))
+        self.is_coupled = is_coupled(study)
+        transient = frozenset(filter(self._may_be_transient, study.tiers))
+        self._shared = Design(study, transient, is_coupled=self.is_coupled)
         self._settings = self._compile(study.model_copy(update={"tiers": FrozenMap()}), (), self.roots)
         self.size = count(self.roots)
         self.float_size = None if self.size is None else float(min(self.size, 10**308))
@@ -125,7 +128,17 @@ class Space:
         return self._shared.context(replicate)
 
     def makes_sense(self, vector: DesignVector) -> bool:
-        return not any(self.tier(name, vector[span])[1] for name, span in self.tier_span.items())
+        if any(self.tier(name, vector[span])[1] for name, span in self.tier_span.items()):
+            return False
+        return not (self.study.zones and any(self.design(vector).zone_conflicts()))
+
+    def simulates_metric(self, name: str) -> bool:
+        return self._shared.simulates_metric(name)
+
+    @cached_property
+    def goal_is_simulated(self) -> bool:
+        """Whether the goal reads a metric that comes from a simulation of the whole service."""
+        return any(map(self.simulates_metric, self.study.goal.metrics))
 
     def active(
         self, vector: Sequence[Element], among: Sequence[Variable] | None = None
@@ -164,6 +177,17 @@ class Space:
         return {
             variable.name: variable.label(vector[variable.index] or 0) for variable in self.active(vector)
         }
+
+    @property
+    def units(self) -> dict[str, str]:
+        return {variable.name: variable.unit for variable in self.variables if variable.unit}
+
+    def samples(self) -> Iterator[DesignVector]:
+        """The corners first, and then all designs or a seeded sample of them."""
+        yield from (self.at(position) for position in (1, 0, 0.5))
+        rng = random.Random(0)
+        for number in range(min(self.size or MAX_SAMPLES, MAX_SAMPLES)):
+            yield self.numbered(number) if self.size and self.size <= MAX_SAMPLES else self.draw(rng)
 
     def tier_samples(self, name: str, most: int = 3000) -> Iterator[DesignVector]:
         """A tier's own parts of design vectors: its corners first, then all its options or a seeded sample of them."""

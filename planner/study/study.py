@@ -24,6 +24,7 @@ from planner.fields.types import (
     OneOrMany,
     PositiveRate,
     PositiveTime,
+    Probability,
     Threshold,
     Time,
     one_of,
@@ -33,12 +34,15 @@ from planner.fields.types import (
     whole,
 )
 from planner.fields.windows import Deploy, Freeze, Window, parse_deploy, parse_freeze, parse_window
-from planner.models.block import Context, Holder, descendants, is_estimated
-from planner.models.repair_checks import repair_mistakes
+from planner.models.block import Context, Holder, is_estimated
+from planner.models.repair_checks import block_conflicts, own_conflicts
 from planner.study.goal import LEAST_COST, Goal
+from planner.study.service import SharedZones, Slo, Traffic
 
 FORMAT_VERSION = 1
 THRESHOLD_POLICIES = ("whole-system", "weakest-tier", "cheapest")
+#: Keys of a study that are younger than its first format. A tier may have such a name, unless the study has the key.
+SERVICE_KEYS = ("slo", "traffic", "zones")
 _TEXT = {"type": "string"}
 _DNS_LABEL = r"[a-z0-9](?:[-a-z0-9]{0,61}[a-z0-9])?"
 
@@ -114,6 +118,7 @@ class Tier(Holder):
     closed_fields = frozenset({"target"})
     recovery_fields = ("restore_time",)
     known_fields = ("age", "restart_every", "restart_cost")
+    yielding_keys = ("impact",)
 
     restart_cost: Amount = Field(0.0, description="The cost of one restart.")
     restore_time: Time | None = Field(None, description="How long an outage of this tier lasts.")
@@ -127,6 +132,9 @@ class Tier(Holder):
     deploys: Annotated[tuple[Annotated[Deploy, parsed_by(parse_deploy, _TEXT)], ...], OneOrMany] = Field(
         (), description='Restarts that happen anyway, such as "Mon-Fri 14:00".'
     )
+    impact: Probability | None = Field(
+        None, description="The share of requests that fail while it is down; by default all."
+    )
 
     @property
     def rejuvenated(self) -> bool:
@@ -138,11 +146,10 @@ class Tier(Holder):
         return bool(self.rejuvenated or self.age or self.deploys)
 
     def block_conflicts(self) -> Iterator[Mistake]:
-        for path, block in descendants(self.block):
-            yield from (((*path.split(".")[1:], *place), text) for place, text in block.conflicts())
+        return own_conflicts(self.block)
 
     def conflicts(self) -> Iterator[Mistake]:
-        yield from list(self.block_conflicts()) or repair_mistakes(self.block)
+        return iter(block_conflicts(self.block))
 
     @property
     def rests_on_an_estimate(self) -> bool:
@@ -171,7 +178,7 @@ class Rejuvenation(FrozenRecord):
 
 
 class Search(FrozenRecord):
-    closed_fields = frozenset({"strategy", "sampler", "budget", "seed"})
+    closed_fields = frozenset({"strategy", "sampler", "budget", "seed", "runs"})
 
     strategy: Annotated[str, one_of("auto", "exhaustive", "optuna", "exact")] = Field(
         "auto", description="How to search."
@@ -183,6 +190,9 @@ class Search(FrozenRecord):
         2000, description="The most distinct designs to try."
     )
     seed: Annotated[int, whole(0, 2**32 - 1)] = Field(0, description="Seeds the search and every simulation.")
+    runs: Annotated[int, whole(100, limits.RUNS)] | None = Field(
+        None, description="How many times a design's horizon is simulated in a search."
+    )
 
 
 Horizon = Annotated[
@@ -199,7 +209,9 @@ Horizon = Annotated[
 class Study(FrozenRecord, ReleasedStudy):
     """A system and a goal, as the user wrote them. It never changes; a `Design` is one choice of its open values."""
 
-    closed_fields = frozenset({"version", "name", "start", "timezone", "tiers", "goal", "search"})
+    closed_fields = frozenset(
+        {"version", "name", "start", "timezone", "tiers", "goal", "search", *SERVICE_KEYS}
+    )
 
     version: Annotated[int, parsed_by(_parse_version, {"const": FORMAT_VERSION})] = Field(
         FORMAT_VERSION, description="The format version."
@@ -221,6 +233,11 @@ class Study(FrozenRecord, ReleasedStudy):
     rejuvenation: Rejuvenation = Field(default_factory=Rejuvenation)
     goal: Goal = Field(default_factory=Goal)
     search: Search = Field(default_factory=Search)
+    slo: Slo | None = Field(None, description="The share of requests that must succeed in each window.")
+    traffic: Traffic | None = Field(
+        None, description="24 or 168 hourly levels on the wall clock, from Monday 00:00, on any scale."
+    )
+    zones: SharedZones | None = Field(None, description="The zones that hold the replicas of all tiers.")
 
     # spareplan sets these two while it reads the study. A user cannot write them.
     #: What the reader of the file had to guess.

@@ -100,7 +100,10 @@ class Draws:
     def effort(self) -> float:
         """Roughly how many seconds one draw takes."""
         names = {each.path[1] for each in self.inputs if each.path[0] == "tiers"}
-        return 0.001 + sum(tier.block.effort() for name, tier in self.design.tiers.items() if name in names)
+        blocks = [tier.block for name, tier in self.design.tiers.items() if name in names]
+        if (zones := self.design.study.zones) and any(each.path[0] == "zones" for each in self.inputs):
+            blocks.append(zones.zone)
+        return 0.001 + sum(block.effort() for block in blocks)
 
     @property
     def affordable(self) -> int:

@@ -10,10 +10,11 @@ from planner.fields.moments import in_utc, parse_moment
 from planner.fields.units import parse_time
 from planner.loading.source import from_bytes
 from planner.loading.stored import settings_of
-from planner.result import Result, Status
+from planner.result import Result, SimulationCheck, Status
 from service.application.comparison import compare
 from service.application.export_context import ExportContext, Exporter
 from service.application.misses import misses
+from service.application.simulation import simulate_job
 from service.documents import Comparison, DesignPage, JobPage, Pruned
 from service.headers import check_idempotency_key
 from service.protocol import Export
@@ -110,6 +111,11 @@ class JobService:
 
     def compare(self, first: str, second: str) -> Comparison:
         return compare(self.job(first), self.job(second))
+
+    def simulate(
+        self, reference: str, runs: int | None, overrides: Sequence[str], progress: Callable[[int, int], None]
+    ) -> SimulationCheck:
+        return simulate_job(self.export_context(self.find(reference)), runs, overrides, progress)
 
     def cancel(self, reference: str) -> Result:
         job = self.find(reference)

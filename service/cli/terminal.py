@@ -14,8 +14,8 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from planner.fields.units import format_probability
-from planner.result import Design, Result
-from service.presentation import answer, fit_tables, formatting, plan_tables, reasons, tables
+from planner.result import Design, Result, SimulationCheck
+from service.presentation import agreement, answer, fit_tables, formatting, plan_tables, reasons, slo, tables
 from service.presentation.tables import TextTable
 
 if TYPE_CHECKING:
@@ -137,10 +137,19 @@ def _print_answer(result: Result, design: Design, details: bool) -> None:
     if result["closest"]:
         print_table(tables.misses(result["closest"]))
     print_table(answer.cost_and_risk(result))
+    print_table(slo.budget(result.get("slo")))
+    print_table(slo.zone_loss(result), None if details else 3 * BRIEF_ROWS)
     print_table(answer.trade_offs(result, None if details else 2 * BRIEF_ROWS))
-    notes = [*answer.cause_of_downtime(result), *answer.how_sure(result), *reasons.comparisons(result)]
+    notes = [
+        *answer.misses_today(result),
+        *answer.cause_of_downtime(result),
+        *answer.how_sure(result),
+        *reasons.comparisons(result),
+    ]
     if design["variables"] or result["policy"] == "optimal" or details:
         notes.append(result["search"]["certainty"])
+    if details:
+        notes += slo.about_the_runs(result)
     for number, note in enumerate(notes):
         say("\n" * (not number) + note)
     if details or not result["pareto"]:
@@ -153,8 +162,9 @@ def _print_details(result: Result, design: Design) -> None:
     if goal := tables.goal_sentence(result):
         say(f"\nGoal: {goal}")
     print_table(tables.variables(result, design, "The design, as --set names it"))
-    for table in (tables.all_metrics(result, design), tables.by_tier(result), answer.drivers(result)):
+    for table in (tables.all_metrics(result, design), tables.by_tier(result), slo.causes(result.get("slo"))):
         print_table(table)
+    print_table(answer.drivers(result))
     print_notes("Why this design", reasons.sentences(result))
     print_table(reasons.sensitivities(result))
     if result["schedule"]:
@@ -162,6 +172,16 @@ def _print_details(result: Result, design: Design) -> None:
     elif result["schedule_summary"]:
         say(f"\n{result['schedule_summary']}")
     print_notes("Assumptions", tables.other_assumptions(result), "dim")
+
+
+def print_check(check: SimulationCheck, details: bool) -> None:
+    say(agreement.verdict(check), "bold" if check["agrees"] else "bold yellow")
+    if check["variables"]:
+        say(f"The design: {formatting.design(check['variables'], check['variable_units'])}")
+    say("")
+    print_table(agreement.side_by_side(check, details))
+    print_table(slo.budget(check["slo"]))
+    print_notes("Notes", check["notes"])
 
 
 def print_plan(plan: "PlanView") -> None:
@@ -211,9 +231,8 @@ def print_trend(trend: "Trend") -> None:
     print_notes("How the series was read", fit_tables.trend_reading(trend))
 
 
-@contextmanager
-def progress_bar() -> Iterator[Callable[[Result], None]]:
-    """Yields what to call with each state of a job. It draws on stderr, and only if that is a terminal."""
+def _progress() -> Progress:
+    """It draws on stderr, and only if that is a terminal."""
     console = Console(stderr=True)
     best = TextColumn(
         "{task.description}", markup=False, table_column=Column(no_wrap=True, overflow="ellipsis", ratio=1)
@@ -225,9 +244,23 @@ def progress_bar() -> Iterator[Callable[[Result], None]]:
         TextColumn("{task.fields[left]}"),
         best,
     )
-    with Progress(
-        *columns, console=console, transient=True, expand=True, disable=not console.is_terminal
-    ) as progress:
+    return Progress(*columns, console=console, transient=True, expand=True, disable=not console.is_terminal)
+
+
+@contextmanager
+def runs_bar() -> Iterator[Callable[[int, int], None]]:
+    """Yields what to call with the runs of a simulation so far, and the most that it may take."""
+    with _progress() as progress:
+        task = progress.add_task("working out the answer", total=None, left="")
+        yield lambda done, most: progress.update(
+            task, completed=done, total=most, description="runs simulated"
+        )
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[Result], None]]:
+    """Yields what to call with each state of a job."""
+    with _progress() as progress:
         task = progress.add_task("", total=None, left="")
 
         def report(result: Result) -> None:

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from planner.errors import all_of
+from planner.errors import all_of, listed
 from planner.fields.units import format_time, significant
 from planner.metrics import COMMON, Source, described, kind_of, names_from, tier_of
 from planner.result import Design, Result, WithoutConfidence
 from planner.study.goal import parse_requirement
-from service.presentation import figures, formatting
+from service.presentation import figures, formatting, slo
 from service.presentation.figures import Figure
 from service.presentation.tables import TextTable, metric_label, objectives
 
@@ -28,6 +28,8 @@ def setting(result: Result, name: str, value: str | float) -> tuple[str, str]:
     shown = formatting.variable(value, result["variable_units"].get(name))
     if name == "rejuvenation.threshold" and isinstance(value, float):
         return "", f"a threshold of {figures.threshold(value)}"
+    if name == "zones.count":
+        return "", f"{value} zone{'s' * (value != 1)}"
     if tier == "rejuvenation" or (not path and tier in ("horizon", "outage_cost", "downtime_cost")):
         return "", f"{(path or [tier])[-1].replace('_', ' ')} {shown}"
     steps = [step for step in path[:-1] if step not in ("parts", "unit")]
@@ -47,12 +49,32 @@ def _choices(result: Result, design: Design) -> dict[str, list[str]]:
     by_tier: dict[str, list[str]] = {}
     advised = result.get("advised_variables", []) if result["best"] else []
     for name, value in design["variables"].items():
-        is_advised = name in advised
+        is_advised = name in advised or name in _today(result)
         is_scheduled = name.endswith(".restart_every") and result["best"]
         if not (is_advised or is_scheduled or (name.endswith(".count") and value == 0)):
             tier, words = setting(result, name, value)
             by_tier.setdefault(tier, []).append(words)
     return by_tier
+
+
+def _today(result: Result) -> dict[str, str | float]:
+    """The values of today's design, if the answer is to be worded as changes to it."""
+    baseline = result.get("baseline")
+    return baseline["variables"] if baseline and result["best"] else {}
+
+
+def _changes(result: Result, design: Design) -> Iterator[str]:
+    """From today's design, for the values that no block's advice gives."""
+    for name, old in _today(result).items():
+        new, units = design["variables"].get(name, old), result["variable_units"]
+        if new == old or name in result.get("advised_variables", []):
+            continue
+        tier, words = setting(result, name, new)
+        if type(old) is int and words.startswith(f"{new} "):
+            yield f"Change {f'{tier} ' * bool(tier)}from {old} to {words}."
+        else:
+            before, after = (formatting.variable(each, units.get(name)) for each in (old, new))
+            yield f"Change {name} from {before} to {after}."
 
 
 def design_table(result: Result) -> TextTable:
@@ -82,18 +104,25 @@ def what_to_do(result: Result) -> list[str]:
     choices = _design_in_words(result, design)
     if not result["best"]:
         if not choices:
-            return ["This design misses its requirements."]
+            return ["This design misses its requirements.", *slo.lead(result)]
         return [
-            f"No design meets the requirements. The closest has {choices}. Relax what it misses, or widen a range."
+            f"No design meets the requirements. The closest has {choices}.",
+            *slo.lead(result),
+            "Relax what it misses, or widen a range.",
         ]
     restarted = {tier for restart in result["schedule"] for tier in restart["tiers"]}
-    found = []
+    found = slo.lead(result)
     if result["pareto"][1:]:
         first = formatting.label(objectives(result)[0]).lower()
         found.append(f"No design is best in every way: see the trade-offs. This one is the best for {first}.")
     if design["variables"] or restarted:
-        found += [*result.get("advice", []), *([f"Choose {choices}."] if choices else [])]
-    else:
+        actions = [
+            *result.get("advice", []),
+            *_changes(result, design),
+            *([f"Choose {choices}."] if choices else []),
+        ]
+        found += actions or (["Keep today's design."] if _today(result) else [])
+    elif not result.get("slo"):
         # Nothing was to be chosen, so the answer is the risk.
         found.insert(0, _risk_in_words(result, design))
     if len(restarted) > MAX_RESTARTED:
@@ -109,7 +138,8 @@ def _risk_in_words(result: Result, design: Design) -> str:
     if "unreliability" in result.get("estimates", ()) or (metrics["expected_outages"] or 0) > 2:
         outages = figures.figure("expected_outages", metrics)
         return f"This design {meets}can expect {outages} outages in {horizon}."
-    return f"This design {meets}has a chance of {figures.figure('unreliability', metrics)} of an outage in {horizon}."
+    chance = figures.as_a_bound(design, "unreliability") or figures.figure("unreliability", metrics)
+    return f"This design {meets}has a chance of {chance} of an outage in {horizon}."
 
 
 def required(result: Result) -> list[str]:
@@ -128,7 +158,7 @@ def cause_of_downtime(result: Result) -> list[str]:
         for name, value in (design["metrics"] if design else {}).items()
         if (tier := tier_of(name)) and kind_of(name) == "downtime_hours" and value is not None
     }
-    if len(hours) < 2 or not any(hours.values()) or not reads_downtime(result):
+    if len(hours) < 2 or not any(hours.values()) or not reads_downtime(result) or result.get("slo"):
         return []
     worst = max(hours, key=hours.__getitem__)
     return [
@@ -136,8 +166,8 @@ def cause_of_downtime(result: Result) -> list[str]:
     ]
 
 
-def headline_figures(result: Result) -> dict[str, Figure]:
-    """The cost, the risk, and the metrics of the goal, by their labels."""
+def headline_figures(result: Result, of: Design | None = None) -> dict[str, Figure]:
+    """The cost, the risk, and the metrics of the goal, by their labels. With `of`, the same of another design."""
     design = result["best"] or result["closest"]
     if not design:
         return {}
@@ -146,26 +176,43 @@ def headline_figures(result: Result) -> dict[str, Figure]:
     if metrics.get("total_cost") == metrics.get("build_cost"):
         names = [name for name in names if name in asked] or names[:1]
     is_telling = "unreliability" not in result.get("estimates", ()) and (metrics["unreliability"] or 0) < 0.9
-    names += ["unreliability"] if is_telling and "reliability" not in asked else []
+    if result.get("slo"):
+        names.append("breach_chance")
+    elif is_telling and "reliability" not in asked:
+        names.append("unreliability")
     names += ["expected_outages", *filter(metrics.get, names_from(Source.REPAIRS)), "availability"]
     names += [name for name in asked if metrics.get(name) or not described(name).is_money]
 
     def rows_of(name: str) -> Iterator[tuple[str, Figure]]:
-        figure = figures.with_its_doubt(result, design, name)
+        shown = of or design
+        figure = figures.with_its_doubt(result, shown, name)
         downtime = name.removesuffix("availability") + "downtime_hours"
         if kind_of(name) != "availability":
             yield metric_label(result, name), figure
-        elif figure.has_range:
+        elif figures.with_its_doubt(result, design, name).has_range:
             yield metric_label(result, name), figure
             yield from rows_of(downtime)
         else:
-            is_slight = 0 < (metrics.get(downtime) or 0) < 1 / 3600
-            time = "under 1 s" if is_slight else figures.with_its_doubt(result, design, downtime)
+            is_slight = 0 < (shown["metrics"].get(downtime) or 0) < 1 / 3600 and not figures.as_a_bound(
+                shown, name
+            )
+            time = "under 1 s" if is_slight else figures.with_its_doubt(result, shown, downtime)
             yield metric_label(result, name), figure.followed_by(f"down {time}")
 
     # The downtime stands beside the availability.
     known = [name for name in names if metrics.get(name) is not None and name != "downtime_hours"]
     return dict(row for name in known for row in rows_of(name))
+
+
+def figures_today(result: Result) -> dict[str, Figure]:
+    baseline = result.get("baseline")
+    return headline_figures(result, baseline) if baseline else {}
+
+
+def misses_today(result: Result) -> list[str]:
+    baseline = result.get("baseline")
+    missed = [miss["requirement"] for miss in baseline["misses"]] if baseline else []
+    return [f"Today's design misses {listed(missed)}."] if missed else []
 
 
 def cost_and_risk(result: Result) -> TextTable:
@@ -174,8 +221,14 @@ def cost_and_risk(result: Result) -> TextTable:
         return TextTable("", (), [])
     is_priced = design["metrics"].get("total_cost") or design["metrics"].get("build_cost")
     title = f"{'Cost and risk' if is_priced else 'Risk'} over {format_time(result['horizon_hours'] or 0)}"
-    rows = [(label, str(figure)) for label, figure in headline_figures(result).items()]
-    return TextTable(title + (", with 90% ranges" if result.get("uncertainty") else ""), (), rows, words=2)
+    title, today = title + (", with 90% ranges" if result.get("uncertainty") else ""), figures_today(result)
+    rows = [
+        (label, *([str(today[label])] if today else []), str(figure))
+        for label, figure in headline_figures(result).items()
+    ]
+    return TextTable(
+        title, ("", "Today", "New" if result["best"] else "Closest") if today else (), rows, words=3
+    )
 
 
 def _chance(share: float, draws: int) -> str:

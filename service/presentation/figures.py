@@ -81,15 +81,33 @@ def figure(name: str, metrics: Metrics, digits: int | None = None) -> str:
     return _plain(significant(value, digits or (1 if value < 1e-6 else 3 if described(name).is_money else 2)))
 
 
-def _digits(value: float, doubt: float) -> int:
+def digits_down_to(value: float, doubt: float) -> int:
     """Down to the first digit of the doubt."""
     return max(math.floor(math.log10(value)) - math.floor(math.log10(doubt)) + 1, 2) if value > 0 else 2
+
+
+def rounded_up(bound: float) -> float:
+    """To two digits."""
+    return float(Context(prec=2, rounding=ROUND_UP).plus(Decimal(f"{bound:.12g}")))
+
+
+def as_a_bound(design: Design, name: str) -> str | None:
+    """Such as "under 0.02%", if a simulation saw too few events to give the metric itself."""
+    bounds = design.get("upper_bounds", {})
+    if name in bounds:
+        return f"under {figure(name, {name: rounded_up(bounds[name])}, 2)}"
+    if (other := opposite(name)) and other in bounds:
+        rest = min(rounded_up(bounds[other]), 1.0)
+        return f"over {percentage(1 - rest, rest).removeprefix('over ')}"
+    return None
 
 
 def with_its_error(design: Design, name: str, always: bool = False) -> Figure:
     """With its simulation's standard error, if that reaches the digits that are shown, or `always`."""
     metrics, error = design["metrics"], design["standard_errors"].get(name)
     value = metrics.get(name) or 0.0
+    if bound := as_a_bound(design, name):
+        return Figure(bound)
     if not error:
         return Figure(figure(name, metrics))
     if declared(name).unit == "probability":
@@ -97,20 +115,26 @@ def with_its_error(design: Design, name: str, always: bool = False) -> Figure:
         return Figure(figure(name, metrics), f"± {_plain(significant(100 * error, 1))}%" if is_shown else "")
     if not always and error < VISIBLE_ERROR * value and not (described(name).is_money and error >= 1):
         return Figure(figure(name, metrics))
-    return Figure(figure(name, metrics, min(_digits(value, error), 6)), f"± {figure(name, {name: error}, 1)}")
+    return Figure(
+        figure(name, metrics, min(digits_down_to(value, error), 6)), f"± {figure(name, {name: error}, 1)}"
+    )
 
 
 def with_its_doubt(result: Result, design: Design, name: str, always: bool = False) -> Figure:
-    """A metric of the result's own design, with its range over the uncertain inputs, or else its error."""
-    spreads = uncertainty["metrics"] if (uncertainty := result.get("uncertainty")) else {}
+    """A metric with its range over the uncertain inputs, or else its error. Today's design has no ranges."""
+    uncertainty = None if design is result.get("baseline") else result.get("uncertainty")
+    spreads = uncertainty["metrics"] if uncertainty else {}
     spread, other = spreads.get(name), spreads.get(opposite(name) or "")
-    if not spread or all(
-        each["high"] <= each["low"] * (1 + VISIBLE_RANGE) for each in (spread, other) if each
+    if (
+        not spread
+        or as_a_bound(design, name)
+        or all(each["high"] <= each["low"] * (1 + VISIBLE_RANGE) for each in (spread, other) if each)
     ):
         return with_its_error(design, name, always)
     # With two digits a total cost's low end can round to below the build cost.
     digits = max(
-        _digits(spread["high"], (spread["high"] - spread["low"]) / 4), 3 if described(name).is_money else 2
+        digits_down_to(spread["high"], (spread["high"] - spread["low"]) / 4),
+        3 if described(name).is_money else 2,
     )
     low, high = (
         figure(name, {name: own, opposite(name) or "": rest}, digits)

@@ -18,7 +18,7 @@ def _columns(result: Result) -> dict[str, str]:
     """Heading -> the field of an effect. The objective gets a column only if it is neither cost nor risk."""
     objective = next(iter(objectives(result)), "total_cost")
     extra = {} if objective in ("total_cost", "reliability", "unreliability") else {objective: "objective"}
-    return {**extra, "total_cost": "total_cost", "unreliability": "unreliability"}
+    return {**extra, **{name: name for name in ("total_cost", "unreliability", "breach_chance")}}
 
 
 def _changes(result: Result, effect: Effect | None, names: list[str]) -> list[str]:
@@ -81,6 +81,8 @@ def _effect_in_words(result: Result, without: MetricValues, metrics: MetricValue
         answer.reads_downtime(result) or metrics.get("planned_downtime_hours")
     ):
         names["downtime_hours"] = "downtime"
+    if without.get("breach_chance") is not None:
+        names = {"breach_chance": "chance of missing the SLO"} | {name: names[name] for name in first}
 
     def change(name: str, label: str) -> str:
         before, after = figures.figure(name, without), figures.figure(name, metrics)
@@ -204,7 +206,12 @@ def sensitivities(result: Result) -> TextTable:
         effect and effect["objective"] for entry in entries for effect in (entry["lower"], entry["higher"])
     )
     risk = not moved or objectives(result)[0] in ("reliability", "unreliability")
-    name = "unreliability" if risk else next(iter(_columns(result)))
+    has_slo = any("breach_chance" in (entry["lower"] or {}) for entry in entries)
+    name = (
+        ("breach_chance" if has_slo and not moved else "unreliability")
+        if risk
+        else next(iter(_columns(result)))
+    )
     rows = [
         (
             entry["input"] + (" (by 20% of 1 minus it)" if entry.get("by_complement") else ""),

@@ -8,7 +8,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from planner.fields.units import format_probability
 from planner.version import __version__
-from service.presentation import answer, fit_tables, formatting, plan_tables, reasons, tables
+from service.presentation import answer, fit_tables, formatting, plan_tables, reasons, slo, tables
 
 STATIC = Path(__file__).with_name("static")
 
@@ -31,6 +31,7 @@ _TEMPLATES.globals.update(
     plan_tables=plan_tables,
     fit_tables=fit_tables,
     reasons=reasons,
+    slo=slo,
     formatting=formatting,
     format_probability=format_probability,
     name_parts=_name_parts,

@@ -15,7 +15,7 @@ from planner.result import Result
 from planner.study.tree import members, unit_of
 from service.application.export_context import ExportContext
 from service.presentation import formatting
-from service.presentation.charts import designs, schedule, uncertainty
+from service.presentation.charts import designs, schedule, slo, uncertainty
 from service.presentation.charts.canvas import data_url
 
 MAX_DESIGNS = 4000
@@ -64,6 +64,7 @@ def contents(context: ExportContext) -> dict[str, object]:
     ]
     charts = {"risk": designs.cost_against_risk(result, found), "heat": designs.heat_map(result, found)}
     charts["spread"], boxes = uncertainty.spread(result), []
+    charts |= {"budget": slo.budget_used(result), "bad_window": slo.bad_window(result)}
     if result["best"]:
         # The result can be shown without the study's models. Only these three need them.
         with suppress(UnreadableStudyError):

@@ -103,7 +103,9 @@ def all_metrics(result: Result, design: Design) -> TextTable:
 
 
 def by_tier(result: Result) -> TextTable:
-    metrics = result["best"]["metrics"] if result["best"] else {}
+    if not (best := result["best"]):
+        return TextTable("", (), [])
+    metrics = best["metrics"]
     shares = result["explanation"]["shares"] if result["explanation"] else {}
     columns = {
         name: metric.heading
@@ -111,13 +113,16 @@ def by_tier(result: Result) -> TextTable:
         if metric.heading
         and (
             metrics.get(name)
-            or (metric.shown is not Shown.IF_NOT_ZERO and metric.source is not Source.DOWNTIME)
+            or (metric.shown is not Shown.IF_NOT_ZERO and metric.source not in (Source.DOWNTIME, Source.SLO))
         )
     }
     rows = [
         (
             tier,
-            *(figures.figure(f"{tier}.{name}", metrics) for name in columns),
+            *(
+                figures.as_a_bound(best, f"{tier}.{name}") or figures.figure(f"{tier}.{name}", metrics)
+                for name in columns
+            ),
             formatting.share(share["outages"]),
         )
         for tier, share in shares.items()
@@ -132,7 +137,14 @@ def misses(closest: Closest) -> TextTable:
     def row(miss: Miss) -> tuple[str, str, str]:
         if miss["metric"] is None or miss["value"] is None:
             return miss["requirement"], NONE, NONE
-        judged, _, limit = parse_requirement(miss["requirement"]).judged_as()
+        rule = parse_requirement(miss["requirement"])
+        if not rule.is_violated_by(metrics):
+            return (
+                miss["requirement"],
+                str(figures.with_its_error(closest, miss["metric"], True)),
+                "too close to tell",
+            )
+        judged, _, limit = rule.judged_as()
         return (
             miss["requirement"],
             figures.figure(miss["metric"], metrics),

@@ -16,11 +16,15 @@ from planner.metrics import Metric
 from planner.models.block import Block, Context
 from planner.models.checks import is_outside
 from planner.models.interfaces import SelfRepairing
+from planner.models.timelines import HasTimeline
 from planner.numerics.arrays import Array, Indices
 from planner.numerics.lifetime import Lifetime
 from planner.numerics.repairable.curves import OutageCurves
 from planner.numerics.repairable.markov import chain_curves
 from planner.numerics.stationary import leads_to, reachable, stationary
+from planner.numerics.timelines.chains import chain_intervals, drawn_states
+from planner.numerics.timelines.intervals import Intervals
+from planner.numerics.timelines.runs import Runs
 from planner.numerics.transient import Transient, first_passage, given_no_exit
 
 # A larger chain's matrices take megabytes, so few of those are kept.
@@ -63,6 +67,7 @@ class Chain:
         self.crash_rates = np.array([crash_rate(name) for name in self.names])
         self.without_return = [self.names[state] for state in np.flatnonzero(~leads_to(self.rates, [0]))]
         self.totals = lru_cache(maxsize=64)(self._totals)
+        self.chances_at = lru_cache(maxsize=2)(self._chances_at)
         self._from_age = lru_cache(maxsize=2)(self._transient_from_age)
 
     @cached_property
@@ -84,11 +89,19 @@ class Chain:
         states = self._before_first_outage()
         return first_passage(self.rates[np.ix_(states, states)], self.outage_rates[states])
 
+    def _chances_at(self, age: float) -> Array:
+        """Of each state, if the chain has run for so long with no outage."""
+        chances, states = np.zeros(len(self.rates)), self._before_first_outage()
+        chances[states] = given_no_exit(self.rates[np.ix_(states, states)], self.outage_rates[states], age)
+        return chances
+
+    def first_states(self, runs: Runs) -> Indices:
+        return (
+            drawn_states(runs, self.chances_at(runs.age)) if runs.age else np.zeros(runs.rows, dtype=np.intp)
+        )
+
     def _transient_from_age(self, age: float) -> Transient:
-        start = None
-        if age:
-            start, states = np.zeros(len(self.rates)), self._before_first_outage()
-            start[states] = given_no_exit(self.rates[np.ix_(states, states)], self.outage_rates[states], age)
+        start = self.chances_at(age) if age else None
         return Transient(self.rates, np.column_stack([self.outage_rates, ~self.up, self.crash_rates]), start)
 
     def curves(self, age: float, horizon: float, crash_cost: float) -> OutageCurves:
@@ -108,7 +121,7 @@ class Chain:
         return totals
 
 
-class ChainBlock(SelfRepairing, Block):
+class ChainBlock(SelfRepairing, HasTimeline, Block):
     """A model that is a continuous-time Markov chain. It gives its `diagram`, and inherits the rest."""
 
     declared_metrics = (
@@ -154,6 +167,10 @@ class ChainBlock(SelfRepairing, Block):
     def solve_curves(self, context: Context, age: float) -> OutageCurves:
         chain = self.chain
         return chain.curves(age, context.horizon, self.repair_cost if chain.crash_rates.any() else 0.0)
+
+    def down_intervals(self, context: Context, runs: Runs) -> Intervals:
+        chain = self.chain
+        return chain_intervals(runs, chain.rates, chain.up, chain.first_states(runs), chain.crash_rates)
 
     @property
     def long_run_unavailability(self) -> float | None:

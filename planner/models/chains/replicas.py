@@ -4,11 +4,13 @@ Exponential ones are a birth-death chain, with the beta-factor model of common-c
 recycling, zones or failover, they are solved by their outage curves.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from planner import limits
@@ -16,25 +18,46 @@ from planner.errors import quote
 from planner.fields.mistakes import Mistake
 from planner.fields.open_values import Choice
 from planner.fields.records import FrozenRecord, canonical
-from planner.fields.types import Amount, Probability, Time, parse_whole, parsed_by, whole
+from planner.fields.types import (
+    MIN_QUANTITY,
+    Amount,
+    Probability,
+    Time,
+    parse_whole,
+    parsed_by,
+    quantity,
+    whole,
+)
+from planner.fields.units import parse_number
 from planner.models.advice import Advice, RecycleUnits, RunReplicas
 from planner.models.block import AnyBlock, Assumption, Block, Child, Context, defined_by, descendants
 from planner.models.chains.chain import ChainBlock, Diagram
 from planner.models.curve_cache import unit_curves
 from planner.models.interfaces import Memoryless, SelfRepairing
 from planner.models.registry import register_model
-from planner.models.repair_fields import Recycle, RepairedUnits
-from planner.numerics.lifetime import Lifetime
+from planner.models.repair_fields import SPREAD, Recycle, RepairedUnits, Spread, is_redefined
+from planner.models.timelines import HasTimeline, Placement, ReplicaSet, intervals_of
+from planner.numerics.arrays import Indices
+from planner.numerics.lifetime import ConstantRate, Lifetime
 from planner.numerics.redundancy import SeriesLifetime
 from planner.numerics.repairable.curves import OutageCurves
 from planner.numerics.repairable.quorum import Quorum
+from planner.numerics.timelines.intervals import NO_INTERVALS, Intervals, at_least, joined, number_down, union
+from planner.numerics.timelines.replicas import crashes, failover_intervals, in_own_zones, in_shared_zones
+from planner.numerics.timelines.runs import Runs
+from planner.numerics.timelines.units import Unit
 
 MAJORITY = "majority"
 ZONES_OF_ITS_OWN = (
     "Each tier's zones fail by themselves, and no restart or deploy repairs one. A zone that takes down two tiers "
     "counts twice, so the system's outages and downtime are then upper bounds."
 )
-FAILOVER_ALONE = "The leader is a working replica picked at random, and a failover overlaps no other outage."
+RANDOM_LEADER = "The leader is a working replica picked at random."
+SHEDS_LOAD = Assumption(
+    "A tier with too few replicas for its load fails only the requests that it cannot serve. If yours collapses "
+    "under overload, give need in place of load.",
+    decisive=True,
+)
 
 
 def _parse_need(value: Any) -> int | str:
@@ -82,11 +105,12 @@ class Failover(FrozenRecord):
 
 
 @register_model
-class Replicas(ChainBlock):
+class Replicas(ReplicaSet, ChainBlock):
     """Identical replicas that crash and come back, as pods under a controller do."""
 
     model = "replicas"
-    recovery_fields = ("repair_time",)
+    recovery_fields = ("repair_time", "reschedule_time")
+    _simulated_members: ClassVar[tuple[str, ...]] = (*HasTimeline._simulated_members, "diagram")
 
     replicas: Annotated[int, whole(1, limits.STATES - 1)] = Field(description="How many replicas there are.")
     need: Annotated[int | str, parsed_by(_parse_need, _NEED_SCHEMA)] = Field(
@@ -99,28 +123,50 @@ class Replicas(ChainBlock):
     )
     repair_cost: Amount = Field(0.0, description="The cost of each crash of a replica.")
     recycle: Recycle | None = Field(None, description="When each replica is replaced on purpose.")
-    zones: Annotated[int, whole(1, limits.ZONES)] | None = Field(
-        None, description="Over how many zones the replicas are dealt in turn."
+    zones: Annotated[int, whole(0, limits.ZONES)] | None = Field(
+        None,
+        description="Over how many zones the replicas are dealt in turn. Without zone, these are the shared zones.",
     )
     zone: AnyBlock | None = Field(
         None, description="One zone, with a repair_time. Its replicas are down while it is."
     )
     failover: Failover | None = Field(None, description="If one replica leads: what losing it takes.")
+    load: Annotated[float, quantity(parse_number, "above 0", MIN_QUANTITY)] | None = Field(
+        None,
+        description="In place of need: how many replicas' worth of work there is at the peak of the traffic.",
+    )
+    reschedule_time: Time | None = Field(
+        None, description="After this long, a replica in a failed shared zone runs elsewhere."
+    )
+    repair_spread: Spread | None = Field(None, description=SPREAD)
 
     @classmethod
     def omissions(cls, given: set[str]) -> Iterator[Mistake]:
-        if "zones" in given and "zone" not in given:
-            yield ("zone",), "is missing; add one like {model: exponential, mean: 2 years, repair_time: 4 h}"
+        if {"load", "need"} <= given and not is_redefined(cls, "load"):
+            yield (
+                ("load",),
+                "cannot go with need; keep load if the tier sheds the requests that it cannot serve, or need if it "
+                "is down with fewer replicas",
+            )
         if "zone" in given and "zones" not in given:
             yield ("zones",), "is missing; add over how many the replicas are dealt"
 
     @property
     def needed(self) -> int:
+        """With a `load`, this is what a policy plans for."""
+        if load := self._unless_redefined("load"):
+            return int(min(math.ceil(load), self.replicas))
         return self.need if isinstance(self.need, int) else self.replicas // 2 + 1
 
     @property
+    def _placement(self) -> Placement:
+        load, reschedule_time = map(self._unless_redefined, ("load", "reschedule_time"))
+        shared = 0 if self.zone else self.zones
+        return Placement(self.replicas, self.needed, load, shared, reschedule_time, bool(self.failover))
+
+    @property
     def _zones_in_use(self) -> int:
-        return min(self.zones or 0, self.replicas)
+        return min(self.zones or 0, self.replicas) if self.zone else 0
 
     @property
     def _units(self) -> RepairedUnits:
@@ -161,6 +207,8 @@ class Replicas(ChainBlock):
             yield ("failover", "fallback"), "is missing; add how long the outage lasts if the failover fails"
         if self.zone and not self.zone.comes_back:
             yield ("zone", "repair_time"), "is missing; add how long a zone stays down"
+        if self.zone and not self.zones:
+            yield ("zones",), "is 0, so zone would be ignored; raise it, or remove zone"
         yield from islice(self._repairs_within_the_unit(), 1)
 
     def _repairs_within_the_unit(self) -> Iterator[Mistake]:
@@ -186,7 +234,8 @@ class Replicas(ChainBlock):
         return not all(map(_is_memoryless, unit.options if isinstance(unit, Choice) else [unit]))
 
     def repaired_units(self) -> RepairedUnits | None:
-        return None if self.is_solved_exactly and not self.repair_cost else self._units
+        is_plain_chain = self.is_solved_exactly and not self.repair_cost and self._spread is None
+        return None if is_plain_chain else self._units
 
     @property
     def lifetime_is_estimated(self) -> bool:
@@ -206,6 +255,48 @@ class Replicas(ChainBlock):
             _zone_curves(self.zone, context) if self.zone else None,
         )
 
+    def _replicas_down(self, context: Context, runs: Runs) -> Intervals:
+        """In order. Replica j has the row r × `replicas` + j."""
+        if self.is_solved_exactly:
+            rate = self.unit.constant_rate or 0.0
+            unit = Unit(ConstantRate((1 - self.common_cause) * rate), self.as_repair(), self._spread)
+            failed = (
+                np.array(self.chain.names, dtype=int)[self.chain.first_states(runs)] if runs.age else None
+            )
+            down = crashes(runs, unit, self.replicas, self.common_cause * rate, failed)
+        else:
+            down = crashes(
+                runs, Unit(self.unit.lifetime(context), self.as_repair(), self._spread), self.replicas
+            )
+        return union(down, self._cut_off_by_zones(context, runs))
+
+    def _cut_off_by_zones(self, context: Context, runs: Runs) -> Intervals:
+        if self.zone:
+            outages = intervals_of(self.zone, context, runs.never_reset().part("zone", self._zones_in_use))
+            return in_own_zones(runs, outages, self.replicas, self._zones_in_use)
+        placement = self._placement
+        if runs.zones and (spread := placement.zones_in_use(runs.zones.number)):
+            return in_shared_zones(runs, runs.zones, self.replicas, spread, placement.reschedule_time)
+        return NO_INTERVALS
+
+    def _failovers(self, runs: Runs, down: Intervals, need: int) -> Intervals:
+        if not (failover := self.failover):
+            return NO_INTERVALS
+        times = failover.time, failover.fallback or 0.0
+        return failover_intervals(runs, down, self.replicas, need, failover.success, times)
+
+    def down_intervals(self, context: Context, runs: Runs) -> Intervals:
+        down = self._replicas_down(context, runs)
+        too_few = at_least(self.replicas - self.needed + 1, down.pooled(self.replicas))
+        return union(too_few, self._failovers(runs, down, self.needed))
+
+    def _working(self, context: Context, runs: Runs) -> tuple[Intervals, Indices]:
+        down = self._replicas_down(context, runs)
+        # During a failover no replica serves.
+        absences = joined([down.pooled(self.replicas), *[self._failovers(runs, down, 1)] * self.replicas])
+        periods, absent = number_down(absences, self.replicas - self.needed + 1)
+        return periods, np.maximum(self.replicas - absent, 0)
+
     def effort(self) -> float:
         return super().effort() if self.is_solved_exactly else Block.effort(self)
 
@@ -219,7 +310,7 @@ class Replicas(ChainBlock):
         }
 
     def warnings(self, context: Context) -> Iterator[str]:
-        if self.failover and self.needed == self.replicas:
+        if self.failover and self.replicas == (1 if self._placement.load else self.needed):
             yield "failover has no effect, as every replica is needed."
 
     def assumed(self) -> Iterator[Assumption]:
@@ -227,10 +318,12 @@ class Replicas(ChainBlock):
         if self.zone:
             yield Assumption(ZONES_OF_ITS_OWN)
         if self.failover:
-            yield Assumption(FAILOVER_ALONE)
+            yield Assumption(RANDOM_LEADER)
+        if self._placement.load:
+            yield SHEDS_LOAD
 
     def _advice(self, copies: int) -> list[Advice]:
-        run = RunReplicas(self.replicas, self._zones_in_use)
+        run = RunReplicas(self.replicas, min(self.zones or 0, self.replicas))
         return [run, RecycleUnits(self._units, copies)] if self.recycle else [run]
 
     def state_count(self) -> int:

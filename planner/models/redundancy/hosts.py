@@ -9,14 +9,17 @@ from planner.models.block import AnyBlock, Assumption, Child, Context
 from planner.models.redundancy.assumptions import STAYS_FAILED
 from planner.models.registry import register_model
 from planner.models.structure import Structure
+from planner.models.timelines import HasTimeline, k_out_of_n_intervals
 from planner.numerics.lifetime import Lifetime
 from planner.numerics.redundancy import ParallelLifetime, SeriesLifetime
 from planner.numerics.repairable.curves import OutageCurves
 from planner.numerics.repairable.structure import k_out_of_n_curves, series_curves
+from planner.numerics.timelines.intervals import Intervals, at_least, union
+from planner.numerics.timelines.runs import Runs
 
 
 @register_model
-class Hosts(Structure):
+class Hosts(HasTimeline, Structure):
     """Hosts that each run several instances of the software. One working instance is enough."""
 
     model = "hosts"
@@ -42,6 +45,15 @@ class Hosts(Structure):
         shared = [(block.outage_curves(context, age), 1) for block in (self.hardware, self.platform) if block]
         software = k_out_of_n_curves(1, [(self.instance.outage_curves(context, age), self.instances)])
         return k_out_of_n_curves(1, [(series_curves([*shared, (software, 1)]), self.hosts)])
+
+    def down_intervals(self, context: Context, runs: Runs) -> Intervals:
+        hosts = runs.part("hosts", self.hosts)
+        shared = [child._replace(copies=1) for child in self.children()[:-1]]
+        down = union(
+            k_out_of_n_intervals(len(shared), shared, context, hosts),
+            k_out_of_n_intervals(1, [Child("instance", self.instance, self.instances)], context, hosts),
+        )
+        return at_least(self.hosts, down.pooled(self.hosts))
 
     @property
     def needs_every_child(self) -> bool:

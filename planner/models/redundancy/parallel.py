@@ -14,15 +14,18 @@ from planner.models.interfaces import Redundant, SolvableByCounts
 from planner.models.redundancy.assumptions import STAYS_FAILED
 from planner.models.redundancy.parts import Assembly
 from planner.models.registry import register_model
+from planner.models.timelines import HasTimeline, k_out_of_n_intervals
 from planner.numerics.arrays import Array
 from planner.numerics.lifetime import Lifetime
 from planner.numerics.redundancy import k_out_of_n, parallel_cumulative_hazard
 from planner.numerics.repairable.curves import OutageCurves
 from planner.numerics.repairable.structure import k_out_of_n_curves
+from planner.numerics.timelines.intervals import Intervals
+from planner.numerics.timelines.runs import Runs
 
 
 @register_model
-class Parallel(Redundant, SolvableByCounts, Assembly):
+class Parallel(Redundant, SolvableByCounts, HasTimeline, Assembly):
     """Parts that all run at once, of which `need` must work."""
 
     model = "parallel"
@@ -41,6 +44,9 @@ class Parallel(Redundant, SolvableByCounts, Assembly):
 
     def combine_curves(self, context: Context, age: float) -> OutageCurves:
         return k_out_of_n_curves(self.need, self.part_curves(context, age))
+
+    def down_intervals(self, context: Context, runs: Runs) -> Intervals:
+        return k_out_of_n_intervals(self.need, self.children(), context, runs)
 
     @property
     def needs_every_child(self) -> bool:

@@ -145,6 +145,10 @@ class Separation:
 
 def obstacle(space: Space) -> str | None:
     """Why the study does not separate by tier, if it does not."""
+    if space.is_coupled:
+        return "traffic, shared zones, a load or an impact tie its tiers together; use optuna or exhaustive"
+    if space.goal_is_simulated:
+        return "breach_chance comes from a simulation of all tiers together; use optuna or exhaustive"
     for variable in space.variables:
         if variable.size is None:
             return f"{variable.name} is real; give it a step"

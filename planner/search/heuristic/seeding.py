@@ -26,7 +26,7 @@ def seeds(space: Space) -> list[DesignVector]:
         return []
     goal = Goal.model_validate({"minimize": ["build_cost", "unreliability"]})
     changes = {"tiers": space.study.tiers, "rejuvenation": Rejuvenation(), "goal": goal}
-    uncoupled = Space(space.design(space.at(0.5)).study.model_copy(update=changes))
+    uncoupled = Space(space.design(space.at(0.5)).with_independent_tiers().study.model_copy(update=changes))
     separation, tiers = Separation.of(uncoupled.study), []
     for name, seconds in tier_seconds(uncoupled).items():
         stride = max(1, int(min(seconds / TIER_SECONDS, sizes[name] / MIN_OPTIONS)))

@@ -12,6 +12,7 @@ from matplotlib.patches import Rectangle
 from planner.numerics.pareto import undominated
 from planner.result import Result
 from service.presentation import formatting
+from service.presentation.answer import required
 from service.presentation.charts.canvas import (
     BLUE,
     GREY,
@@ -30,6 +31,13 @@ MAX_CELLS_A_SIDE = 30
 MAX_NINES = 12
 
 
+def _risk(result: Result) -> tuple[str, str]:
+    """The metric that stands for a design's risk, and the name of its opposite."""
+    if "breach_chance" in (*objectives(result), *required(result)):
+        return "breach_chance", "chance of keeping the SLO"
+    return "unreliability", "chance of no outage"
+
+
 def cost_against_risk(result: Result, designs: Designs) -> bytes | None:
     chosen = result["best"] or result["closest"]
     cost = (
@@ -37,14 +45,16 @@ def cost_against_risk(result: Result, designs: Designs) -> bytes | None:
         if "build_cost" in objectives(result) or not chosen or chosen["metrics"]["total_cost"] is None
         else "total_cost"
     )
-    usable = [design for design in designs if design["metrics"].get(cost) is not None]
-    points = np.array(
-        [[design["metrics"][cost], max(design["metrics"]["unreliability"], 1e-100)] for design in usable]
-    )
+    (risk, safety), simulation = _risk(result), result.get("simulation")
+    usable = [design for design in designs if None not in map(design["metrics"].get, (cost, risk))]
+    # A simulation cannot tell a chance from 0 that is less than one in its runs.
+    is_simulated = simulation and chosen and risk in chosen["standard_errors"]
+    least = 0.1 / simulation["search_runs"] if simulation and is_simulated else 1e-100
+    points = np.array([[design["metrics"][cost], max(design["metrics"][risk], least)] for design in usable])
     if not chosen or len(points) < 3 or not np.ptp(points, axis=0).all():
         return None
     feasible = np.array([design["feasible"] for design in usable])
-    x, y = chosen["metrics"][cost] or 0.0, max(chosen["metrics"]["unreliability"] or 0.0, 1e-100)
+    x, y = chosen["metrics"][cost] or 0.0, max(chosen["metrics"][risk] or 0.0, least)
     # A few absurd designs would squeeze the interesting ones into a corner.
     near = points[:, 0] <= 3 * max(x, points[points[:, 1].argmin(), 0], float(np.median(points[:, 0])))
     points, feasible = points[near], feasible[near]
@@ -82,7 +92,7 @@ def cost_against_risk(result: Result, designs: Designs) -> bytes | None:
         plain_ticks(axes.xaxis, log=axes.get_xscale() == "log")
         axes.set(
             xlabel=f"{formatting.label(cost).lower()} (the study's currency)",
-            ylabel="chance of no outage (scale of nines)",
+            ylabel=f"{safety} (scale of nines)",
         )
         figure.legend(loc="outside upper right", ncols=4)
         return rendered(figure)
@@ -101,7 +111,7 @@ def heat_map(result: Result, designs: Designs) -> bytes | None:
     if not best or not pairs:
         return None
     across, up = max(pairs, key=lambda pair: pair[0].partition(".")[0] == pair[1].partition(".")[0])
-    metric = "total_cost" if objectives(result)[:1] == ["total_cost"] else "unreliability"
+    metric = "total_cost" if objectives(result)[:1] == ["total_cost"] else _risk(result)[0]
     columns, rows = (
         sorted(values[name], key=lambda value: (isinstance(value, str), value)) for name in (across, up)
     )
