@@ -8,28 +8,28 @@ import random
 import numpy as np
 
 
-def _hours(text):
+def hours(text):
     return float(str(text).removesuffix(" h"))
 
 
-def _life(rng, block):
+def draw_life(rng, block):
     match block["model"]:
         case "exponential":
-            return rng.expovariate(1 / _hours(block["mean"]))
+            return rng.expovariate(1 / hours(block["mean"]))
         case "weibull":
-            return rng.weibullvariate(_hours(block["scale"]), block["shape"])
+            return rng.weibullvariate(hours(block["scale"]), block["shape"])
         case "lognormal":
-            return rng.lognormvariate(math.log(_hours(block["median"])), block["sigma"])
+            return rng.lognormvariate(math.log(hours(block["median"])), block["sigma"])
         case "spares":
-            return sum(_life(rng, block["unit"]) for _ in range(block["spares"] + 1))
+            return sum(draw_life(rng, block["unit"]) for _ in range(block["spares"] + 1))
 
 
 class Unit:
     def __init__(self, block, settings):
-        self.block, self.repair = block, _hours(settings["repair_time"])
+        self.block, self.repair = block, hours(settings["repair_time"])
         recycle = {"after": math.inf, "jitter": 0, "downtime": 0} | settings.get("recycle", {})
         self.after, self.jitter, self.downtime = (
-            _hours(recycle[key]) for key in ("after", "jitter", "downtime")
+            hours(recycle[key]) for key in ("after", "jitter", "downtime")
         )
         self.up = True
 
@@ -44,7 +44,7 @@ class Unit:
         while True:
             life = planned = -1.0
             while life < age:
-                life = _life(rng, self.block)
+                life = draw_life(rng, self.block)
             while planned < age:
                 planned = self.after + self.jitter * rng.random()
             now, age = now + min(life, planned) - age, 0.0
@@ -90,7 +90,7 @@ def _built(block, units):
 def _run(rng, tier, horizon):
     units = []
     system, failover = _built(tier, units), tier.get("failover")
-    streams = [zip(unit.events(rng, _hours(tier.get("age", 0))), itertools.repeat(unit)) for unit in units]
+    streams = [zip(unit.events(rng, hours(tier.get("age", 0))), itertools.repeat(unit)) for unit in units]
     found = dict.fromkeys(("expected_outages", "downtime_hours", "crashes", "recycles"), 0.0)
     last, works, leader = 0.0, True, rng.choice(system.members) if failover else None
     for (now, event), unit in heapq.merge(*streams, key=lambda item: item[0][0]):
@@ -106,7 +106,7 @@ def _run(rng, tier, horizon):
             if worked and not leader.works():
                 found["expected_outages"] += 1
                 lasts = "time" if rng.random() < failover["success"] else "fallback"
-                found["downtime_hours"] += _hours(failover[lasts])
+                found["downtime_hours"] += hours(failover[lasts])
             leader = rng.choice([member for member in system.members if member.works()])
     return found
 

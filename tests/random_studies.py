@@ -225,3 +225,66 @@ def study(seed):
         "outage_cost": rng.choice([0, 300]),
         "downtime_cost": rng.choice([0, "40/h"]),
     }
+
+
+def _service_tier(rng, zones):
+    life = rng.choice(
+        [
+            _exponential(rng) | {"mean": hours(rng, 30, 300)},
+            {"model": "weibull", "shape": 2.5, "scale": hours(rng, 30, 150)},
+        ]
+    )
+    repair = {
+        "repair_time": hours(rng, 0.2, 6),
+        **rng.choice([{}, {"repair_spread": 0}, {"repair_spread": 1.0}]),
+    }
+    settings = rng.choice([{}, {"impact": 0.3}, {"impact": 0.8}, {"impact": 0}, {"impact": 1}])
+    if rng.random() < 0.4:
+        settings |= {"rejuvenate": True, "restart_every": rng.choice(["24 h", "31 h"])}
+        settings |= rng.choice([{}, {"restart_downtime": "0.25 h"}])
+    if rng.random() < 0.25:
+        return life | rng.choice([repair, {"restore_time": hours(rng, 0.5, 12)}]) | settings
+    count = rng.randint(2, 5)
+    settings |= rng.choice(
+        [{"need": "majority"}, {"need": count}, {"load": count - 0.6}, {"load": count + 0.2}, {"load": 1.3}]
+    )
+    if life["model"] == "exponential" and rng.random() < 0.6:
+        settings["failover"] = {"time": "0.1 h", "success": 0.7, "fallback": "2 h"}
+    elif rng.random() < 0.4:
+        settings["recycle"] = {"after": "20 h", "jitter": "8 h", "downtime": "0.3 h"}
+    if zones:
+        settings |= rng.choice(
+            [
+                {},
+                {},
+                {"zones": 2},
+                {"zones": 0},
+                {"reschedule_time": "0.5 h"},
+                {"reschedule_time": "1 h", "zones": 1},
+            ]
+        )
+    return {"model": "replicas", "replicas": count, "unit": life} | repair | settings
+
+
+def service(seed):
+    """With the fields of a whole service, in the form that tests/service_simulation.py reads."""
+    rng = random.Random(f"service {seed}")
+    zone = {
+        "model": "exponential",
+        "mean": "300 h",
+        "repair_time": "4 h",
+        **rng.choice([{}, {"repair_spread": 0.5}]),
+    }
+    zones = {"zones": {"count": rng.randint(2, 3), "zone": zone}} if seed % 3 else {}
+    levels = [rng.choice([0, 3, 5, 8, 8, 9, 10]) for _ in range(rng.choice([24, 168]))]
+    tiers = {name: _service_tier(rng, zones) for name in "abc"[: rng.randint(1, 3)]}
+    tiers["a"]["impact"] = tiers["a"].get("impact") or 1
+    return {
+        "horizon": "110 h",
+        "start": START,
+        "slo": {"target": rng.choice([0.98, 0.995]), "window": rng.choice(["48 h", "35.5 h", "110 h"])},
+        "tiers": tiers,
+        "rejuvenation": {"policy": "interval"},
+        **zones,
+        **({"traffic": levels} if seed % 2 else {}),
+    }

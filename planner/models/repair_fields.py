@@ -72,7 +72,7 @@ class RepairFields(FrozenRecord):
         given = ["repair_time"] if self.repair_time is not None else []
         given += [name for name in ("repair_cost", "recycle") if getattr(self, name)]
         given += ["repair_spread"] if self.repair_spread is not None else []
-        return [name for name in given if not any(name in _members(base) for base in type(self).__mro__)]
+        return [name for name in given if not _is_declared_again(type(self), name)]
 
     def _unless_redefined(self, name: str) -> Any:
         """A field's value, or None if a model from another package uses that name for something of its own."""
@@ -89,6 +89,11 @@ class RepairFields(FrozenRecord):
             return Repair(time, crash_cost=self.repair_cost)
         jitter = recycle.jitter * (recycle.after if isinstance(recycle.jitter, Percent) else 1)
         return Repair(time, recycle.after, jitter, recycle.downtime, self.repair_cost, recycle.cost)
+
+
+@lru_cache(maxsize=1024)
+def _is_declared_again(model: type, name: str) -> bool:
+    return any(name in _members(base) for base in model.__mro__)
 
 
 @lru_cache(maxsize=1024)

@@ -79,9 +79,8 @@ def _is_one_unit(block: Block) -> bool:
 def has_own_timeline(block: Block) -> bool:
     if not isinstance(block, HasTimeline) or _is_one_unit(block):
         return False
-    home = defined_by(block, "down_intervals")
-    # Our containers and chains can be simulated only where they come back.
-    return is_outside(home) or not outages_of(block).needs_restore_time
+    # A container whose parts stay failed has only a lifetime.
+    return not outages_of(block).needs_restore_time or defined_by(block, "expected_outages") is not Block
 
 
 def needs_restore_time(block: Block) -> bool:

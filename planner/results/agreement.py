@@ -150,8 +150,8 @@ def _about_the_method(
     if service.is_rare("expected_outages"):
         bound = service.bounds("expected_outages")[1]
         yield (
-            f"Outages are too rare to see: the {service.runs:,} runs had {service.seen('expected_outages')}. They show "
-            f"only that expected_outages is under {bound:.2g}."
+            f"Outages are too rare to see: the {service.runs:,} runs had {service.seen('expected_outages')}. "
+            f"They show only that expected_outages is under {bound:.2g}."
         )
     if answer.design.is_coupled:
         yield "This answer is itself simulated, so the check uses the same method, with other random numbers."
@@ -186,8 +186,8 @@ def _differences(
         not tier_of(each) and described(each).source in overlapping for each in left
     ):
         yield (
-            "The tiers' outages overlap. The computation counts each tier's outage by itself, and the simulation counts "
-            "outages that overlap as one. The simulated figure is what users see."
+            "The tiers' outages overlap. The computation counts each tier's outage by itself, and the simulation "
+            "counts outages that overlap as one. The simulated figure is what users see."
         )
         left = _without(left, None, overlapping)
     if left:
@@ -222,8 +222,8 @@ def _simplifications(outcome: TierOutcome) -> Iterator[tuple[tuple[Source, ...],
         yield (
             both,
             (
-                "the computation also counts outages for the time in which the tier is being restored, and then corrects "
-                "the downtime for that roughly. The simulation does not need to."
+                "the computation also counts outages while the tier is being restored, and corrects "
+                "the downtime for that only roughly."
             ),
         )
     if any(placement.has_leader for placement in map(placement_of, blocks) if placement):
@@ -242,7 +242,7 @@ def _simplifications(outcome: TierOutcome) -> Iterator[tuple[tuple[Source, ...],
         yield (
             (Source.DOWNTIME,),
             (
-                "the computation adds its restart_downtime to the time in its outages. The simulation counts the time in "
-                "which it has both only once."
+                "the computation adds its restart_downtime to the time in its outages. The simulation counts "
+                "time in both only once."
             ),
         )

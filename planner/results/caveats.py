@@ -65,6 +65,9 @@ def _about_coverage(space: Space, state: SearchState) -> Iterator[str]:
 
 def _about_goal(space: Space) -> Iterator[str]:
     study = space.study
+    periods = (option.restart_every for tier in study.tiers.values() for option in alternatives(tier))
+    if "interval" in policies_of(study) and not any(periods):
+        yield "The policy interval restarts nothing, as no tier has a period. Add restart_every to a tier."
     if reader := repairs.reader_of_estimates(space):
         yield (
             f"The answer rests on {reader}, and where units come back the chance of no outage is only an estimate. "

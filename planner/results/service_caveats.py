@@ -31,7 +31,7 @@ from planner.study.space import Space
 NOTABLE_RISE = 0.01
 _REMEDIES = {
     Cause.CRASHES: ("crashes", "Make them rarer or shorter, or add redundancy there"),
-    Cause.ZONE_OUTAGES: ("zone outages", "Allow more replicas or zones, or give a shorter reschedule_time"),
+    Cause.ZONE_OUTAGES: ("zone outages", "Add replicas or zones, or give a shorter reschedule_time"),
     Cause.FAILOVERS: ("failovers", "More replicas do not help; make a failover faster, or more sure to work"),
     Cause.RESTARTS: (
         "restarts",
@@ -153,6 +153,10 @@ def _out_of_reach(space: Space, answer: Evaluation, rule: Requirement) -> Iterat
             shares = [each for each in shares if each[0][0] in culprits]
     for (tier, cause), share in [each for each in shares if wanted in (None, each[0][0])][:1]:
         words, remedy = _REMEDIES[cause]
+        if space.tier_roots[tier] and cause in (Cause.CRASHES, Cause.ZONE_OUTAGES):
+            remedy = (
+                f"No other choice for {tier} did better; widen its ranges, or improve one of its fixed values"
+            )
         if space.variables and not lead:
             lead = "No design that was tried keeps the SLO often enough. In the closest, the"
         else:

@@ -97,14 +97,19 @@ class SearchState(BaseModel):
     explored: list[DesignVector] = []
     traced: dict[str, float] = {}
     idle_rounds: int = 0
+    #: How many designs had been evaluated when the front, or the closest design, last changed.
+    last_gain: int = 0
 
     def absorb(self, space: Space, points: list[Point]) -> None:
+        before = self.front or self.elite[:1]
         candidates = self.front + [point for point in points if not point.violation]
         if candidates:
             self.front = [
                 candidates[index] for index in undominated(np.array([p.scores for p in candidates]))
             ]
         self.elite = _diverse(space, _distinct([*self.elite, *points]))
+        if (self.front or self.elite[:1]) != before:
+            self.last_gain = self.evaluated
         self.reserves = _best_by_margin([*self.reserves, *points])
         guessed = [point for point in (self.best_as_guessed, *points) if point and point.holds_as_guessed]
         self.best_as_guessed = min(guessed, key=lambda point: point.scores, default=None)

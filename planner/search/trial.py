@@ -10,6 +10,7 @@ import numpy as np
 from planner.errors import LimitError, ModelError
 from planner.evaluation.design import Evaluation
 from planner.evaluation.drawn import in_draw
+from planner.evaluation.simulated.simulation import Sampling
 from planner.evaluation.standard_errors import highest, lowest, resampled
 from planner.metrics import MetricValues, kind_of
 from planner.numerics.arrays import Array
@@ -198,7 +199,9 @@ def try_design(space: Space, vector: DesignVector) -> Trial:
     try:
         design = scheduled_design(space, vector)
         # With nothing to choose, no design is lucky, so the answer's own runs serve.
-        evaluation = Evaluation(design) if space.variables else Evaluation.for_answer(design)
+        evaluation = Evaluation(
+            design, sampling=(Sampling.for_trial if space.variables else Sampling.for_answer)(design)
+        )
         metrics = evaluation.metrics()
         scores, shortfalls, holds_as_guessed = judge(space, evaluation, metrics)
         optimistic_bound = _optimistic_bound(space, evaluation) if _needs_bound(space) else None

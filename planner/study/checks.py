@@ -133,7 +133,6 @@ def _rejuvenation(study: Study) -> Iterator[Mistake]:
             in_utc(study.start, study.timezone)
     except ValueError as error:
         yield ("start",), str(error)
-    periodic = any(option.restart_every for tier in study.tiers.values() for option, _ in tier_options(tier))
     deployed = next(
         (
             name
@@ -159,8 +158,6 @@ def _rejuvenation(study: Study) -> Iterator[Mistake]:
                     f"cheapest cannot plan around the deploys of {deployed}, as a deploy can make an earlier restart "
                     "the better one; use optimal or weakest-tier",
                 )
-            if policy == "interval" and not periodic:
-                yield ("rejuvenation", "policy"), "interval needs a period; add restart_every to a tier"
         duration = min(alternatives(settings.duration))
         for windows in alternatives(settings.windows):
             if windows and duration * 60 > longest_opening(windows) + 1e-6:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -12,7 +13,7 @@ from planner.fields import units
 from planner.fields.mistakes import Mistake, rejection
 from planner.fields.records import FrozenRecord
 from planner.fields.types import MAX_QUANTITY, PositiveTime, Threshold, parsed_by, whole
-from planner.models.block import AnyBlock
+from planner.models.block import AnyBlock, Block
 from planner.models.repair_checks import block_conflicts
 
 HOURS_A_DAY, HOURS_A_WEEK = 24, 168
@@ -26,7 +27,7 @@ class Slo(FrozenRecord):
     closed_fields = frozenset({"target", "window"})
 
     target: Threshold = Field(description="The share of requests that must succeed, such as 99.9%.")
-    window: PositiveTime = Field(units.Hours(720), description="The period that is judged; by default 30 d.")
+    window: PositiveTime = Field(720.0, description="The period that is judged; by default 30 d.")
 
     def windows_in(self, horizon: float) -> int:
         """How many whole windows fit."""
@@ -40,10 +41,15 @@ class SharedZones(FrozenRecord):
     zone: AnyBlock = Field(description="One zone, with a repair_time.")
 
     def conflicts(self) -> Iterator[Mistake]:
-        mistakes = block_conflicts(self.zone)
-        yield from ((("zone", *path), text) for path, text in mistakes)
-        if not mistakes and not self.zone.comes_back:
-            yield ("zone", "repair_time"), "is missing; add how long a zone stays down"
+        return iter(_conflicts_in(self.zone))
+
+
+@lru_cache(maxsize=256)
+def _conflicts_in(zone: Block) -> list[Mistake]:
+    """A search asks this for every design."""
+    if (mistakes := block_conflicts(zone)) or zone.comes_back:
+        return [(("zone", *path), text) for path, text in mistakes]
+    return [(("zone", "repair_time"), "is missing; add how long a zone stays down")]
 
 
 def _parse_level(value: Any) -> float:

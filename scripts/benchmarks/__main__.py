@@ -2,9 +2,13 @@ import os
 import platform
 import sys
 
-from benchmarks import growth, peers, rare, repair, service
+from benchmarks import growth, peers, rare, repair, service, simulation
 
-CASES = {case.__name__: case for module in (peers, repair, growth, service, rare) for case in module.CASES}
+CASES = {
+    case.__name__: case
+    for module in (peers, repair, simulation, growth, service, rare)
+    for case in module.CASES
+}
 
 if unknown := set(sys.argv[1:]) - set(CASES):
     sys.exit(f"Unknown: {', '.join(unknown)}. The cases are: {', '.join(CASES)}")

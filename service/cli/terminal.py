@@ -152,7 +152,8 @@ def _print_answer(result: Result, design: Design, details: bool) -> None:
         notes += slo.about_the_runs(result)
     for number, note in enumerate(notes):
         say("\n" * (not number) + note)
-    if details or not result["pareto"]:
+    # A front, or an SLO with its budget, already fills the screen.
+    if details or not (result["pareto"] or result.get("slo")):
         print_table(reasons.steps(result, None if details else BRIEF_ROWS))
     if not details:
         print_table(tables.next_restarts(result, BRIEF_RESTARTS))

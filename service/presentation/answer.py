@@ -113,7 +113,7 @@ def what_to_do(result: Result) -> list[str]:
     restarted = {tier for restart in result["schedule"] for tier in restart["tiers"]}
     found = slo.lead(result)
     if result["pareto"][1:]:
-        first = formatting.label(objectives(result)[0]).lower()
+        first = formatting.in_a_sentence(objectives(result)[0])
         found.append(f"No design is best in every way: see the trade-offs. This one is the best for {first}.")
     if design["variables"] or restarted:
         actions = [
@@ -248,7 +248,7 @@ def _price_of_confidence(result: Result, without: WithoutConfidence, draws: int)
     if price is None:
         return f"Without the confidence, {instead}"
     amount = ("" if without["covered"] else "at least ") + formatting.amount(name, significant(price, 3))
-    return f"The confidence costs {amount} in {formatting.label(name).lower()}. Without it, {instead}"
+    return f"The confidence costs {amount} in {formatting.in_a_sentence(name)}. Without it, {instead}"
 
 
 def _how_likely(requirement: str, chance: str) -> str:
@@ -275,7 +275,7 @@ def how_sure(result: Result) -> list[str]:
         first = found["drivers"][0]
         sentences.append(
             f"Measure {first['input']} better first: it makes {formatting.share(first['share'])} of the spread in "
-            f"{formatting.label(found['metric']).lower()}."
+            f"{formatting.in_a_sentence(found['metric'])}."
         )
     return sentences
 

@@ -21,6 +21,14 @@ def label(name: str) -> str:
     return f"{tier}: {words}" if tier else words
 
 
+def in_a_sentence(name: str) -> str:
+    """A metric's label with a small first letter. A tier's name, and the letters of "SLO", stay as they are."""
+    words, tier = declared(name).label, tier_of(name)
+    if words == kind_of(name):
+        return name
+    return f"{tier}: " * bool(tier) + words[0].lower() + words[1:]
+
+
 def number(value: float) -> str:
     if (value % 1 == 0 and abs(value) < 1e15) or 1000 <= abs(value) < 1e15:
         return f"{value:,.0f}"
@@ -38,6 +46,8 @@ def amount(name: str, value: float) -> str:
 def change(name: str, difference: float | None) -> str:
     if not difference:
         return NONE if difference is None else "0"
+    if kind_of(name) == "breach_chance":
+        return f"{significant(100 * difference, 2):+g} points"
     return ("+" if difference > 0 else "-") + amount(name, significant(abs(difference), 3))
 
 

@@ -7,6 +7,7 @@ from itertools import count
 from planner.errors import all_of, listed
 from planner.metrics import MetricValues, opposite, tier_of
 from planner.result import Effect, Result, Saving, Step
+from planner.study.goal import parse_requirement
 from service.presentation import answer, figures, formatting
 from service.presentation.formatting import NONE
 from service.presentation.tables import TextTable, objectives
@@ -40,7 +41,7 @@ def _optimal_in_words(result: Result, metrics: MetricValues, optimal: MetricValu
     saving = (
         f"save {figures.figure(name, {name: gain}, 3)}"
         if name == "total_cost"
-        else f"improve {formatting.label(name).lower()}"
+        else f"improve {formatting.in_a_sentence(name)}"
     )
     return (
         f"On this design the optimal policy would {saving}: from {figures.figure(name, metrics)} to "
@@ -76,7 +77,7 @@ def _money(amount: float) -> str:
 
 def _effect_in_words(result: Result, without: MetricValues, metrics: MetricValues, *first: str) -> str:
     """How the figures change from those `without` the restarts or the recycling."""
-    names = {name: formatting.label(name).lower() for name in (*first, "expected_outages")}
+    names = {name: formatting.in_a_sentence(name) for name in (*first, "expected_outages")}
     if without.get("downtime_hours") is not None and (
         answer.reads_downtime(result) or metrics.get("planned_downtime_hours")
     ):
@@ -162,6 +163,19 @@ def _own_values(best: MetricValues, step: Step, objective: str) -> MetricValues:
     }
 
 
+def _misses(step: Step, values: MetricValues, result: Result) -> list[str]:
+    """A simulated figure can be inside its limit, and still be too near it to count."""
+    rules = {text: parse_requirement(text) for text in step["misses"] if text in result["goal"]["require"]}
+    close = [
+        text
+        for text, rule in rules.items()
+        if result.get("simulation")
+        and values.get(rule.judged_as()[0]) is not None
+        and not rule.is_violated_by(values)
+    ]
+    return [f"{text} (too close to tell)" if text in close else text for text in step["misses"]]
+
+
 def _first_of(misses: list[str]) -> str:
     return "".join(misses[:1]) + (f", and {len(misses) - 1} more" if misses[1:] else "")
 
@@ -190,7 +204,7 @@ def steps(result: Result, most: int | None = None) -> TextTable:
     rows = [
         (
             answer.in_words(result, step["variable"], step["value"]),
-            *([_first_of(step["misses"]) if most else ", ".join(step["misses"])] * misses),
+            *([(_first_of if most else ", ".join)(_misses(step, values, result))] * misses),
             *(figures.figure(name, values) for name in names),
         )
         for step, values in own
@@ -221,6 +235,6 @@ def sensitivities(result: Result) -> TextTable:
         for entry in entries
     ]
     title = (
-        f"Inputs that matter most: the change in {name if tier_of(name) else formatting.label(name).lower()}"
+        f"Inputs that matter most: the change in {name if tier_of(name) else formatting.in_a_sentence(name)}"
     )
     return TextTable(title, ("Input", "If 20% lower", "If 20% higher"), rows)

@@ -100,7 +100,7 @@ def _effect(loss: ZoneLoss) -> str:
             f"serves on, after a failover in {formatting.share(chance)} of cases" if chance else "serves on"
         )
     reschedule = loss["reschedule_hours"]
-    until = "until the zone is back" if reschedule is None else f"for up to {format_time(reschedule)}"
+    until = "until it is back" if reschedule is None else f"for up to {format_time(reschedule)}"
     if (share := loss["failed_share"]) is None:
         return f"is down {until}"
     return (

@@ -44,7 +44,7 @@ def objectives(result: Result) -> list[str]:
 
 def goal_sentence(result: Result) -> str:
     aims = " and ".join(
-        f"{verb} {formatting.label(name).lower() if name in SYSTEM else name}"
+        f"{verb} {formatting.in_a_sentence(name) if name in SYSTEM else name}"
         for each in result["goal"]["objectives"]
         for verb, name in each.items()
     )
@@ -271,7 +271,7 @@ def so_far(result: Result) -> str:
         return ""
     name = next(iter(objectives(result)), "build_cost")
     design = formatting.design(incumbent["variables"], result["variable_units"])
-    return f"Best so far: {formatting.label(name).lower()} {figures.figure(name, incumbent['metrics'])} at {design}"
+    return f"Best so far: {formatting.in_a_sentence(name)} {figures.figure(name, incumbent['metrics'])} at {design}"
 
 
 def time_left(result: Result) -> str:

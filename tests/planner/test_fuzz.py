@@ -59,7 +59,7 @@ SCALARS = (
     | PHRASES
     | st.sampled_from(["1 h", "2/h", "weibull"])
 )
-KEYS = st.sampled_from(["from", "to", "step", "choose", "model", "log", "count", "block", "a"])
+KEYS = st.sampled_from(["from", "to", "step", "choose", "model", "log", "now", "count", "block", "a"])
 VALUES = st.recursive(
     SCALARS,
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner, max_size=3),

@@ -26,7 +26,7 @@ STUDY = alone(CLUSTER, 100, outage_cost=10, goal=GOAL)
 
 def forget():
     block._solved.cache_clear()
-    block._own_life.cache_clear()
+    block.own_life.cache_clear()
     estimation.estimate_lifetime.cache_clear()
 
 

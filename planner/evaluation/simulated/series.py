@@ -63,7 +63,10 @@ class Series:
         swallowed = overloads.starts.searchsorted(last, side="right") - overloads.starts.searchsorted(
             first, side="right"
         )
-        return np.bincount(starts >> ROW_BITS, is_new - swallowed, self.runs).astype(float) + overloads.size
+        outages: Array = (
+            np.bincount(starts >> ROW_BITS, is_new - swallowed, self.runs).astype(float) + overloads.size
+        )
+        return outages
 
     def lost_by_period(self) -> Array:
         """For the periods of all timelines in turn. Periods that overlap share a loss by what each would lose alone."""

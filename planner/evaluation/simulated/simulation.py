@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
 from cachetools import LRUCache, cached
 
 from planner import limits
@@ -31,6 +32,8 @@ CAP_SECONDS = 10.0
 BREACH_ERROR, RELATIVE_ERROR = 0.0025, 0.02
 #: A batch that reports its progress takes about this long.
 PROGRESS_SECONDS = 0.5
+#: The first batch has about so many windows.
+FIRST_WINDOWS = 2500
 CACHED_BYTES = 120_000_000
 
 #: It is told the runs so far, and the most that there may be.
@@ -47,10 +50,13 @@ class Sampling:
     is_fixed: bool = False
     #: Its numbers are shown to the user, so it finds the causes too.
     is_reported: bool = False
-    #: It goes on past `runs` while one of these metrics is not precise enough ...
+    #: It goes on past `runs` while one of these metrics is not precise enough.
     precise: tuple[str, ...] = ()
-    #: ... and while too few events have been seen to show one of these.
+    #: If it goes on, it also does so while too few events have been seen to show one of these.
     requirements: tuple[Requirement, ...] = ()
+    #: It ends before `runs` once it is beyond doubt that the requirements are missed, or that they are met.
+    stops_if_missed: bool = False
+    stops_if_met: bool = False
 
     @classmethod
     def for_search(cls, design: Design) -> "Sampling":
@@ -58,6 +64,18 @@ class Sampling:
         windows = study.slo.windows_in(design.horizon) if study.slo else 1
         runs = study.search.runs or max(math.ceil(DEFAULT_RUNS / windows), MIN_SEARCH_RUNS)
         return cls("search", runs, is_fixed=bool(study.search.runs))
+
+    @classmethod
+    def for_trial(cls, design: Design) -> "Sampling":
+        """Most designs of a search are far from the limits, and their first few runs show that."""
+        rules = _simulated_requirements(design)
+        is_ranked_by_runs = any(design.simulates_metric(metric) for metric, _ in design.goal.objectives)
+        return replace(
+            cls.for_search(design),
+            requirements=rules,
+            stops_if_missed=True,
+            stops_if_met=not is_ranked_by_runs,
+        )
 
     @classmethod
     def for_answer(cls, design: Design) -> "Sampling":
@@ -69,7 +87,7 @@ class Sampling:
             is_fixed=given >= DEFAULT_RUNS,
             is_reported=True,
             precise=tuple(filter(design.simulates_metric, ("breach_chance", "unavailability"))),
-            requirements=tuple(rule for rule in design.goal.require if design.simulates_metric(rule.metric)),
+            requirements=_simulated_requirements(design),
         )
 
     @classmethod
@@ -94,6 +112,10 @@ class Sampling:
         return least, max(least, affordable) if self.precise else least
 
 
+def _simulated_requirements(design: Design) -> tuple[Requirement, ...]:
+    return tuple(rule for rule in design.goal.require if design.simulates_metric(rule.metric))
+
+
 class Simulated(NamedTuple):
     #: By the name of the tier. None is the whole service.
     estimates: dict[str | None, Estimate]
@@ -116,9 +138,7 @@ class Simulated(NamedTuple):
         )
 
 
-_TIMELINES: LRUCache[object, tuple[Timeline, Estimate]] = LRUCache(
-    CACHED_BYTES, lambda found: found[0].nbytes
-)
+TIMELINES: LRUCache[object, tuple[Timeline, Estimate]] = LRUCache(CACHED_BYTES, lambda found: found[0].nbytes)
 
 
 @lru_cache(maxsize=2)
@@ -148,7 +168,7 @@ def _tier(tier: TierPlan, batch: Batch) -> tuple[Timeline, Estimate]:
 
 
 #: The designs of a search share most of their tiers.
-_kept_tier = cached(_TIMELINES, lock=threading.Lock())(_tier)
+_kept_tier = cached(TIMELINES, lock=threading.Lock())(_tier)
 
 
 def simulate_service(plan: ServicePlan, sampling: Sampling, progress: Progress | None = None) -> Simulated:
@@ -160,9 +180,12 @@ def simulate_service(plan: ServicePlan, sampling: Sampling, progress: Progress |
             size, max(int(PROGRESS_SECONDS / workload.seconds), min(part.chunk for part in workload.parts))
         )
     totals: dict[str | None, Estimate] = {}
-    done = 0
-    while done < least or (done < most and not _is_enough(Simulated(totals), sampling)):
-        runs = range(done, min(done + size, least if done < least else most))
+    done, first = 0, math.ceil(FIRST_WINDOWS / plan.demand.windows)
+    while not done or (
+        done < most and not (_is_decided if done < least else _is_enough)(Simulated(totals), sampling)
+    ):
+        # Each batch doubles the runs so far.
+        runs = range(done, min(done + min(done or max(first, FEW), size), least if done < least else most))
         batch = Batch(sampling.stream, runs, sampling.is_reported)
         tiers = {
             tier.name: (_tier if sampling.is_reported else _kept_tier)(tier, batch) for tier in plan.tiers
@@ -183,6 +206,23 @@ def simulate_service(plan: ServicePlan, sampling: Sampling, progress: Progress |
 
 #: A job asks for its winner's simulation several times, and for that of each neighbour twice.
 simulated = lru_cache(maxsize=32)(simulate_service)
+
+
+def _is_decided(so_far: Simulated, sampling: Sampling) -> bool:
+    if not sampling.stops_if_missed:
+        return False
+    slacks = [_slack(so_far.of(rule.metric), rule) for rule in sampling.requirements]
+    return any(each < 0 for each in slacks) or (
+        sampling.stops_if_met and bool(slacks) and all(each >= 0 for each in slacks)
+    )
+
+
+def _slack(estimate: Estimate, rule: Requirement) -> float:
+    """NaN unless the requirement is met or missed beyond doubt: by the bounds that a fifth of the runs would have."""
+    kind = kind_of(rule.judged_as()[0])
+    if estimate.values.get(kind) is None:
+        return math.nan
+    return float(rule.slack(*map(np.array, estimate.bounds(kind, more=0.2))))
 
 
 def _is_enough(so_far: Simulated, sampling: Sampling) -> bool:

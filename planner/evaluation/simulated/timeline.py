@@ -9,7 +9,7 @@ from planner.evaluation.simulated.plan import TierPlan, ZonePlan
 from planner.evaluation.simulated.steady import shortfall, steady_state_of
 from planner.models.timelines import ReplicaSet, intervals_of, load_of, tier_intervals
 from planner.numerics.arrays import Array, Indices
-from planner.numerics.timelines.intervals import ROW_BITS, Intervals, Ticks, joined, union
+from planner.numerics.timelines.intervals import ROW_BITS, Intervals, Ticks, distinct_ticks, joined, union
 from planner.numerics.timelines.random_numbers import run_keys
 from planner.numerics.timelines.runs import Cause, Log, Runs, Zones
 from planner.numerics.timelines.steps import Steps
@@ -106,11 +106,11 @@ def tier_timeline(tier: TierPlan, batch: Batch, zones: Zones | None) -> Timeline
 
 def _by_cause(periods: Intervals, log: Log) -> tuple[Intervals, Indices, Indices]:
     """The periods cut where their cause changes, the period that each piece comes from, and its cause."""
-    marks = {cause: union(*log.marks[cause]) for cause in CAUSES if cause in log.marks}
-    log.marks.clear()
-    edges = np.unique(
-        np.concatenate([np.zeros(1, dtype=np.int64), *(end for each in marks.values() for end in each)])
-    )
+    marks = {}
+    for cause in filter(log.marks.__contains__, CAUSES):
+        when = joined(log.marks.pop(cause))
+        marks[cause] = union(when.only(periods.following(when.starts).starts < when.ends))
+    edges = distinct_ticks(end for each in marks.values() for end in each)
     pieces, sources, _ = periods.cut_at(edges)
     causes = np.full(pieces.size, CAUSES.index(Cause.CRASHES))
     for cause, when in reversed(marks.items()):

@@ -12,7 +12,7 @@ from planner.numerics.timelines.intervals import MAX_ROWS
 from planner.numerics.timelines.runs import TOO_MANY_EVENTS, Zones
 
 # Seconds on one processor: for an event, for a turn of a loop, for a period in a sweep, and for a window of a run.
-EVENT_SECONDS, TURN_SECONDS, PERIOD_SECONDS, WINDOW_SECONDS = 1e-7, 8e-5, 1.5e-7, 3e-8
+EVENT_SECONDS, TURN_SECONDS, PERIOD_SECONDS, WINDOW_SECONDS = 1.2e-7, 8e-5, 1.5e-7, 3e-8
 #: A chunk should have about this many events in each turn. Then its arrays stay in the processor's cache.
 EVENTS_A_TURN = 8000
 MIN_CHUNK_EVENTS, MAX_CHUNK_EVENTS = 100_000, 1_500_000

@@ -31,12 +31,20 @@ def to_ticks(hours: ArrayLike, horizon: float) -> Ticks:
 
 
 def within_row(ticks: Ticks) -> Ticks:
-    return np.bitwise_and(ticks, 2**ROW_BITS - 1, dtype=np.int64)
+    local: Ticks = ticks & (2**ROW_BITS - 1)
+    return local
 
 
 def to_hours(ticks: Ticks, horizon: float) -> Array:
     """From the start of each tick's row."""
     return (within_row(ticks) >> 1) * (2 * horizon / HORIZON)
+
+
+def distinct_ticks(parts: Iterable[Ticks]) -> Ticks:
+    """In order, beginning with 0. `np.unique` hashes whole numbers, which is many times slower."""
+    ticks = np.sort(np.concatenate([np.zeros(1, dtype=np.int64), *parts]))
+    distinct: Ticks = ticks[np.append(True, ticks[1:] > ticks[:-1])]
+    return distinct
 
 
 def ranges(first: Indices, counts: Indices) -> tuple[Indices, Indices]:

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from planner.numerics.arrays import Array, Mask
-from planner.numerics.timelines.intervals import HORIZON, Intervals, Ticks, union, within_row
+from planner.numerics.timelines.intervals import HORIZON, Intervals, Ticks, distinct_ticks, union, within_row
 
 
 def common_edges(edges: Iterable[Ticks]) -> Ticks:
     """In order, from 0 up to but not at the horizon."""
-    found = np.unique(np.concatenate([np.zeros(1, dtype=np.int64), *edges]))
+    found = distinct_ticks(edges)
     return found[found < HORIZON]
 
 

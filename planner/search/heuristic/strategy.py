@@ -12,16 +12,21 @@ RECENT = 120
 SAMPLED_SHARE = 0.4
 LAST_RESERVE = 0.08
 MAX_IDLE_ROUNDS = 50
+#: Simulated designs are slow. Unless the study sets a budget, their phases are at most this long, and the search ends
+#: once so many designs in a row have brought no gain.
+SIMULATED_PHASE, SIMULATED_PATIENCE = 200, 400
 
 
 def propose(space: Space, state: SearchState, archive: Archive) -> list[DesignVector] | None:
     budget = space.study.search.budget
     left = budget - state.evaluated
+    is_thrifty = space.goal_is_simulated and "budget" not in space.study.search.model_fields_set
+    phase = min(round(left * SAMPLED_SHARE), SIMULATED_PHASE if is_thrifty else budget)
     latest = list(archive.find(state.asked).values())
     if space.study.search.sampler == "tpe":
         state.recent = (state.recent + latest)[-RECENT:]
     if state.phase == "start":
-        state.phase, state.sample_until = "sample", max(1, round(budget * SAMPLED_SHARE))
+        state.phase, state.sample_until = "sample", max(1, phase)
         return [*(space.at(position) for position in (0.5, 0, 1)), *seeds(space)]
     if state.phase == "sweep":
         return exhaustive.propose(space, state, archive)
@@ -36,8 +41,10 @@ def propose(space: Space, state: SearchState, archive: Archive) -> list[DesignVe
         return designs
     if space.size is not None and space.size <= budget:
         state.phase = "sweep"
+    elif is_thrifty and state.evaluated - state.last_gain >= SIMULATED_PATIENCE:
+        return None
     elif state.phase == "refine" and left > max(budget * LAST_RESERVE, 2):
-        state.phase, state.sample_until = "sample", state.evaluated + round(left * SAMPLED_SHARE)
+        state.phase, state.sample_until = "sample", state.evaluated + phase
     else:
         return None
     return []

@@ -91,7 +91,7 @@ def cost_against_risk(result: Result, designs: Designs) -> bytes | None:
             axes.set_xscale("log")
         plain_ticks(axes.xaxis, log=axes.get_xscale() == "log")
         axes.set(
-            xlabel=f"{formatting.label(cost).lower()} (the study's currency)",
+            xlabel=f"{formatting.in_a_sentence(cost)} (the study's currency)",
             ylabel=f"{safety} (scale of nines)",
         )
         figure.legend(loc="outside upper right", ncols=4)
@@ -132,7 +132,7 @@ def heat_map(result: Result, designs: Designs) -> bytes | None:
         mesh = axes.pcolormesh(grid, cmap="viridis_r", norm=LogNorm(), edgecolors="white", linewidth=1)
         bar = figure.colorbar(
             mesh,
-            label=formatting.label(metric).lower()
+            label=formatting.in_a_sentence(metric)
             + (" (the study's currency)" if metric == "total_cost" else ""),
         )
         plain_ticks(bar.ax.yaxis, log=True)

@@ -1,4 +1,4 @@
-"""Charts of a simulated service: how much of its error budget a window uses, one bad window, and a check of an answer."""
+"""Charts of a simulated service: the use of its error budget, one bad window, and a check of an answer."""
 
 from typing import Any
 

@@ -24,7 +24,7 @@ def spread(result: Result) -> bytes | None:
             if judged == name and values[0] / 10 < limit < 10 * values[-1]:
                 axes.axvline(limit, color=RED, linestyle="--", linewidth=1, label="requirement")
         axes.set(xscale="log" if is_wide else "linear", ylim=(0, 1), ylabel="chance of no more than this")
-        axes.set_xlabel(formatting.label(name).lower())
+        axes.set_xlabel(formatting.in_a_sentence(name))
         plain_ticks(axes.xaxis, log=is_wide)
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: figures.figure(name, {name: value}, 4)))
         axes.yaxis.set_major_formatter(PercentFormatter(1))

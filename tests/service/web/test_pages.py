@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.processes import missing
+from tests.services import small_shop
 from tests.studies import EXAMPLES, two_tiers
 
 MARKUP = "<i>$x_1$ & <script>alert(1)<"
@@ -143,6 +144,25 @@ def test_markup_stays_text_and_nothing_overflows_a_phone(spareplan, serve, page)
         for image in page.locator("img").all()
     ]
     assert sum(MARKUP in "".join(chart.itertext()) for chart in charts) == 2
+
+
+def test_the_report_of_a_whole_service(spareplan, page):
+    study = small_shop()
+    study["tiers"][MARKUP] = study["tiers"].pop("web") | {"replicas": {"from": 4, "to": 6, "now": 4}}
+    spareplan("run", spareplan.write("s.json", study), "--set", "db.replicas=3", "--report", "r.html")
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.goto((spareplan.folder / "r.html").as_uri())
+    expect(page.locator(".advice")).to_contain_text(
+        f"of 30-day windows. Change {MARKUP} from 4 to 5 replicas."
+    )
+    expect(page.locator(".figures div").first).to_have_text("Build cost430Today: 410")
+    for caption in ("How much of the error budget", "One simulated bad window"):
+        assert page.get_by_alt_text(caption).evaluate("image => image.naturalWidth") > 0
+    expect(page.get_by_role("group", name="If one of the 3 zones is lost")).to_contain_text(
+        "fails 14% of the requests"
+    )
+    assert page.locator("main i, main script").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
 def test_a_long_name_breaks_only_between_its_words_on_a_phone(spareplan, page):
