@@ -195,7 +195,7 @@ COMMON = _by_name(
         heading="Downtime",
     ),
     Metric(
-        "breach_chance", "Chance of missing the SLO", "probability", source=Source.SLO, heading="SLO missed"
+        "breach_chance", "Windows that miss the SLO", "probability", source=Source.SLO, heading="SLO missed"
     ),
     _total(
         "planned_downtime_hours", "Downtime for restarts", Source.SCHEDULE, "hours", shown=Shown.IF_NOT_ZERO

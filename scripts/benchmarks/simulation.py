@@ -54,17 +54,16 @@ def simulated_replicas():
     yield "The geometric mean of those", f"{statistics.geometric_mean(ratios):.3g} times", "1.5 times"
 
 
-def _on_two_workers(spareplan, study):
-    """The time, and the peak of the memory of all its processes together. Shared pages count once."""
-    began, peak = time.perf_counter(), 0
-    process = spareplan.start("run", study, "--workers", 2)
+def _peak_megabytes(process):
+    """Of all its processes together. Shared pages count once. Looking takes time, so such a run is not timed."""
+    peak = 0
     while process.poll() is None:
         with suppress(psutil.Error):
             family = [parent := psutil.Process(process.pid), *parent.children(recursive=True)]
             peak = max(peak, sum(each.memory_full_info().pss for each in family))
         time.sleep(0.25)
     assert process.returncode == 0
-    return time.perf_counter() - began, peak / 2**20
+    return peak / 2**20
 
 
 def service_search():
@@ -73,7 +72,8 @@ def service_search():
             ("A shop of eight tiers and 100,800 designs", spareplan.write("s.json", eight_tiers())),
             ("The shop example", EXAMPLES / "shop.yaml"),
         ):
-            seconds, megabytes = sorted(_on_two_workers(spareplan, study) for _ in range(3))[1]
+            seconds = timed(partial(spareplan, "run", study, "--workers", 2), 3)[0]
+            megabytes = _peak_megabytes(spareplan.start("run", study, "--workers", 2))
             yield f"{name}, on two workers", f"{shown(seconds)}, {megabytes:.0f} MB", "under 20 s and 1 GB"
 
 

@@ -83,7 +83,9 @@ def _effect_in_words(result: Result, without: MetricValues, metrics: MetricValue
     ):
         names["downtime_hours"] = "downtime"
     if without.get("breach_chance") is not None:
-        names = {"breach_chance": "chance of missing the SLO"} | {name: names[name] for name in first}
+        names = {"breach_chance": "share of windows that miss the SLO"} | {
+            name: names[name] for name in first
+        }
 
     def change(name: str, label: str) -> str:
         before, after = figures.figure(name, without), figures.figure(name, metrics)

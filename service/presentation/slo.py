@@ -126,12 +126,9 @@ def about_the_runs(result: Result) -> list[str]:
     if not (simulation := result.get("simulation")):
         return []
     design = result["best"] or result["closest"]
-    whose = (
-        "The outages and the downtime come"
-        if design and "expected_outages" in design["standard_errors"]
-        else ""
-    )
-    text = f"{whose or 'The chance of missing the SLO comes'} from {counted(simulation['runs'], 'simulated run')}"
+    is_coupled = design and "expected_outages" in design["standard_errors"]
+    subject = "The outages and the downtime" if is_coupled else "The figures of the SLO"
+    text = f"{subject} come from {counted(simulation['runs'], 'simulated run')}"
     if design and design["variables"]:
         text += ", which the search did not see"
     return [f"{text}. A simulated requirement counts as met only if it holds by two standard errors."]

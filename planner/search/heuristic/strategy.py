@@ -14,7 +14,7 @@ LAST_RESERVE = 0.08
 MAX_IDLE_ROUNDS = 50
 #: Simulated designs are slow. Unless the study sets a budget, their phases are at most this long, and the search ends
 #: once so many designs in a row have brought no gain.
-SIMULATED_PHASE, SIMULATED_PATIENCE = 200, 400
+SIMULATED_PHASE, SIMULATED_PATIENCE = 150, 200
 
 
 def propose(space: Space, state: SearchState, archive: Archive) -> list[DesignVector] | None:

@@ -34,7 +34,7 @@ MAX_NINES = 12
 def _risk(result: Result) -> tuple[str, str]:
     """The metric that stands for a design's risk, and the name of its opposite."""
     if "breach_chance" in (*objectives(result), *required(result)):
-        return "breach_chance", "chance of keeping the SLO"
+        return "breach_chance", "windows that keep the SLO"
     return "unreliability", "chance of no outage"
 
 

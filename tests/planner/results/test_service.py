@@ -97,7 +97,7 @@ def test_of_designs_that_never_miss_the_cheapest_wins():
     assert result["best"]["metrics"]["breach_chance"] == 0
     assert result["best"]["upper_bounds"]["breach_chance"] == near(3.68888 / 20_000, 1e-5)
     assert answer.what_to_do(result)[0] == "Keeps 99.9% in over 99.981% of 30-day windows."
-    assert str(answer.headline_figures(result)["Chance of missing the SLO"]) == "under 0.019%"
+    assert str(answer.headline_figures(result)["Windows that miss the SLO"]) == "under 0.019%"
 
 
 def test_a_front_of_cost_against_breach_chance():
@@ -141,7 +141,7 @@ def test_an_slo_out_of_reach_names_the_tier_that_nothing_changes():
 
 
 def test_an_slo_out_of_reach_names_the_cause_that_more_replicas_do_not_remove():
-    result = solved(small_shop(), "db.failover={time: 1 h}", "db.replicas=3")
+    result = solved(small_shop(), "db.failover={time: 1 h}", "db.replicas={choose: [3, 5]}")
     assert "failovers in db" in warning(result, "No design that was tried")
 
 
@@ -192,7 +192,7 @@ def test_every_policy_plans_as_it_does_for_independent_tiers(policy):
     assert result["schedule"] == expected != []
     without = result["explanation"]["without_rejuvenation"]
     assert without["expected_outages"] > 2 * result["best"]["metrics"]["expected_outages"]
-    assert "restarting cuts the chance of missing the SLO" in reasons.comparisons(result)[0]
+    assert "restarting cuts the share of windows that miss the SLO" in reasons.comparisons(result)[0]
     if policy == "optimal":
         assert not result["search"]["proven_optimal"]
         assert "use the policy interval, and leave restart_every open" in warning(result, "optimal")
