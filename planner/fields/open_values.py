@@ -18,6 +18,8 @@ from planner.fields.units import Percent, parse_fraction_as_float
 
 Validator = Callable[[Any], Any]
 _ENDS = ("from", "to")
+#: The label of a `now` that is a block, and none of the options.
+OTHER = "other"
 
 
 @dataclass(frozen=True)
@@ -247,7 +249,7 @@ def _label(value: Any) -> str | float:
     """For a value that has no name or position."""
     if isinstance(value, str | int | float):
         return float(value) if isinstance(value, float) else value
-    return "none" if value is None else "other"
+    return "none" if value is None else OTHER
 
 
 def _holds_an_open_value(written: Any) -> bool:

@@ -23,13 +23,24 @@ def apply_overrides(source: Source, overrides: Iterable[str]) -> None:
             path = _full_path(source.data, name.strip().split("."))
             document = YamlDocument(text, "--set")
             source.problems += document.repeats
-            assign(source.data, path, document.data)
+            nows = _count_of_nows(source.data)
+            assign(source.data, path, plain(document.data, "--set"))
+            if 0 < _count_of_nows(source.data) < nows:
+                source.warnings.append(
+                    f"--set {name.strip()} replaced a now, so today's design has the new value too. To keep today's "
+                    "value, set one like {choose: [3], now: 1}."
+                )
             source.overridden.append(path)
         except ValueError as error:
             message = error.problems[0].message if isinstance(error, InputError) else str(error)
             source.problems.append(Problem(source="--set", path=quote(override), message=message))
     if source.overridden:
         source.data = plain(source.data, source.name)
+
+
+def _count_of_nows(node: Any) -> int:
+    inner = node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
+    return (is_open(node) and "now" in node) + sum(map(_count_of_nows, inner))
 
 
 def _full_path(data: dict[str, Any], parts: list[str]) -> KeyPath:

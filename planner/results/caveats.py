@@ -155,9 +155,9 @@ def _about_metrics(evaluation: Evaluation, metrics: MetricValues) -> Iterator[st
         yield "total_cost is unknown: downtime has a cost, but not every tier has a restore_time."
 
 
-def about_harm(savings: Mapping[str, Saving]) -> Iterator[Note]:
+def about_harm(savings: Mapping[str, Saving], policy: str) -> Iterator[Note]:
     remedies = {
-        "restarts": ("restarting", "Use the policy none or optimal"),
+        "restarts": ("restarting", "Use the policy none" + " or optimal" * (policy != "optimal")),
         "recycling": ("recycling", "Remove recycle, or offer null among the options of recycle.after"),
     }
     for subject, (doing, remedy) in remedies.items():

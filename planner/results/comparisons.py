@@ -85,11 +85,16 @@ def _best_without_recycling(space: Space, winner: Evaluation) -> tuple[OtherDesi
     others = Space(without_recycling(space.study))
     if choose_strategy(others) == "optuna" or search_seconds(others) > SEARCH_SECONDS:
         return None
-    if not (front := search(others).front):
+    # With nothing open and no requirement, a search would only simulate the one design once more.
+    is_settled = winner.sampling.precise and not others.variables and not others.study.goal.require
+    if not (vectors := [()] if is_settled else [point.vector for point in search(others).front]):
         return None
-    evaluation = Evaluation(scheduled_design(others, front[0].vector), control=winner)
-    total_cost = evaluation.metrics(["total_cost"])["total_cost"]
-    return {"variables": others.labels(front[0].vector), "total_cost": total_cost}, evaluation
+    try:
+        evaluation = Evaluation(scheduled_design(others, vectors[0]), control=winner)
+        total_cost = evaluation.metrics(["total_cost"])["total_cost"]
+    except LimitError:
+        return None
+    return {"variables": others.labels(vectors[0]), "total_cost": total_cost}, evaluation
 
 
 def _with_optimal_policy(space: Space, winner: Evaluation) -> MetricValues | None:

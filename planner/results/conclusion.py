@@ -141,7 +141,9 @@ def conclude(space: Space, state: SearchState) -> Result:
     result["explanation"] = explanation = explain(
         space, vector, evaluation, incumbent["metrics"], state.rejected
     )
-    result["warnings"] += [note.sentence for note in caveats.about_harm(explanation["savings"])]
+    result["warnings"] += [
+        note.sentence for note in caveats.about_harm(explanation["savings"], settings.policy)
+    ]
     advice = advice_for(evaluation.design, incumbent["variables"])
     result["advice"] = as_changes(advice, today) if today else in_sentences(evaluation.design, advice)
     stated = {name for each in advice for name in each.variables}

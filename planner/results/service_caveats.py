@@ -31,7 +31,10 @@ from planner.study.space import Space
 NOTABLE_RISE = 0.01
 _REMEDIES = {
     Cause.CRASHES: ("crashes", "Make them rarer or shorter, or add redundancy there"),
-    Cause.ZONE_OUTAGES: ("zone outages", "Add replicas or zones, or give a shorter reschedule_time"),
+    Cause.ZONE_OUTAGES: (
+        "zone outages",
+        "Raise zones.count, allow more replicas, or give a shorter reschedule_time",
+    ),
     Cause.FAILOVERS: ("failovers", "More replicas do not help; make a failover faster, or more sure to work"),
     Cause.RESTARTS: (
         "restarts",
@@ -48,8 +51,9 @@ def about_service(
     design = answer.design
     if design.schedule_doubt == TIER_BY_TIER:
         yield (
-            "The optimal policy plans each tier by itself, and cannot see traffic, shared zones or breach_chance. To "
-            "plan for the whole service, use the policy interval, and leave restart_every open."
+            "The optimal policy plans each tier by itself, and cannot see traffic, shared zones, a load, an "
+            "impact or breach_chance. To plan for the whole service, use the policy interval, and leave "
+            "restart_every open."
         )
     if not (design.is_coupled or design.study.slo):
         blocks = (each for name, tier in design.tiers.items() for each in descendants(tier.block, name))
@@ -58,6 +62,8 @@ def about_service(
                 f"repair_spread has no effect ({listed(paths)}), as averages hardly depend on it. It matters for the "
                 "chance of a bad month: add an slo."
             )
+        if design.study.search.runs:
+            yield "search.runs has no effect, as nothing in this study needs a simulation of the whole service."
         return
     if design.study.zones and not any(design.placements()):
         yield "The shared zones hold nothing, so their outages have no effect. They hold only blocks of replicas."
@@ -153,7 +159,7 @@ def _out_of_reach(space: Space, answer: Evaluation, rule: Requirement) -> Iterat
             shares = [each for each in shares if each[0][0] in culprits]
     for (tier, cause), share in [each for each in shares if wanted in (None, each[0][0])][:1]:
         words, remedy = _REMEDIES[cause]
-        if space.tier_roots[tier] and cause in (Cause.CRASHES, Cause.ZONE_OUTAGES):
+        if space.tier_roots[tier] and cause is Cause.CRASHES:
             remedy = (
                 f"No other choice for {tier} did better; widen its ranges, or improve one of its fixed values"
             )

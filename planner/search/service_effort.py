@@ -12,9 +12,11 @@ from planner.evaluation.simulated.work import Workload
 from planner.evaluation.tier import TierOutcome
 from planner.fields.mistakes import Mistake
 from planner.maintenance.preflight import FAST_SECONDS
+from planner.models.repair_fields import Recycle
 from planner.study.design import Design
 from planner.study.service import SETTLED_WINDOWS
 from planner.study.space import Space
+from planner.study.tree import records
 from planner.study.uncertain_inputs import DRAWS, paths_of
 from planner.study.variables import count
 
@@ -73,6 +75,10 @@ def simulation_seconds(space: Space, designs: int) -> float:
     answer = min(3 * least, most) * workload.seconds
     if design.study.slo and design.study.slo.windows_in(design.horizon) < SETTLED_WINDOWS:
         answer += min(DEFAULT_RUNS * workload.seconds, CAP_SECONDS)
+    # The answer is compared with the same design without its restarts, and without its recycling.
+    recycles = any(isinstance(record, Recycle) for _, record in records(design.study))
+    if others := (design.rejuvenation.policy != "none") + recycles:
+        answer += (1 + others) * runs * workload.seconds
     answer += min(DRAWS * runs * workload.seconds, CAP_SECONDS) if paths_of(space) else 0.0
     if not space.variables or not (space.is_coupled or space.goal_is_simulated):
         return answer

@@ -18,7 +18,7 @@ from planner.study.metric_names import metric_names, tier_options
 from planner.study.service_checks import service_mistakes
 from planner.study.space import Space, policies_of
 from planner.study.study import THRESHOLD_POLICIES, Study
-from planner.study.today import today_mistakes
+from planner.study.today import has_today, missing_nows, space_today
 from planner.study.tree import alternatives
 from planner.study.uncertain_inputs import uncertainty_mistakes
 
@@ -35,8 +35,14 @@ def mistakes_across(space: Space) -> Iterator[Mistake]:
     elif len(space.variables) > limits.VARIABLES:
         yield (), f"{len(space.variables):,} open values are over the limit of {limits.VARIABLES:,}; fix some"
     else:
-        yield from chain(_tiers(space), _goal(space), _rejuvenation(study), uncertainty_mistakes(space))
-        yield from chain(service_mistakes(space), today_mistakes(space))
+        mistakes = [*_of_designs(space), *_goal(space), *uncertainty_mistakes(space), *missing_nows(space)]
+        yield from mistakes
+        for path, text in _of_designs(space_today(space)) if has_today(space) and not mistakes else ():
+            yield path, f"{text} (this is in today's design, which the values of now describe)"
+
+
+def _of_designs(space: Space) -> Iterator[Mistake]:
+    return chain(_tiers(space), _rejuvenation(space.study), service_mistakes(space))
 
 
 def _tiers(space: Space) -> Iterator[Mistake]:

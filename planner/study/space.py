@@ -26,7 +26,8 @@ MAX_SAMPLES = 300
 
 
 class Space:
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, beside_coupled: bool = False) -> None:
+        """With `beside_coupled` its designs are compared with coupled ones, and so are simulated as those are."""
         self.study = study
         self.variables: list[Variable] = []
         #: The variables that lie inside no choice.
@@ -41,7 +42,7 @@ class Space:
             self.roots += self.tier_roots[name]
         self.tier = lru_cache(maxsize=4096)(self._tier)
         # What all designs share. Its study is still open, so it cannot be evaluated itself.
-        self.is_coupled = is_coupled(study)
+        self.is_coupled = beside_coupled or is_coupled(study)
         transient = frozenset(filter(self._may_be_transient, study.tiers))
         self._shared = Design(study, transient, is_coupled=self.is_coupled)
         self._settings = self._compile(study.model_copy(update={"tiers": FrozenMap()}), (), self.roots)

@@ -1,6 +1,7 @@
 """Today's design: the study with each open value at its `now`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from planner.fields.mistakes import KeyPath, Mistake
@@ -30,8 +31,14 @@ def has_today(space: Space) -> bool:
     return any(variable.domain.today for variable in space.variables)
 
 
+def space_today(space: Space) -> Space:
+    """It has one design."""
+    return Space(_as_today(space.study), space.is_coupled)
+
+
 def design_today(space: Space) -> Design:
-    return space.design(space.at(0.5)).with_study(_as_today(space.study))
+    today = space_today(space)
+    return replace(space.design(space.at(0.5)), study=today.study, is_coupled=today.is_coupled)
 
 
 def labels_today(space: Space) -> dict[str, str | float]:
@@ -39,19 +46,9 @@ def labels_today(space: Space) -> dict[str, str | float]:
     return {name_of(path): each.today.label for path, each in _in_use_today(space.study) if each.today}
 
 
-def today_mistakes(space: Space) -> Iterator[Mistake]:
+def missing_nows(space: Space) -> Iterator[Mistake]:
     if not has_today(space):
         return
     given = next(variable.name for variable in space.variables if variable.domain.today)
-    if lacking := [path for path, each in _in_use_today(space.study) if not each.today]:
-        text = f"has no now, although {given} has one; add its value today, or remove every now"
-        yield from ((path, text) for path in lacking)
-        return
-    design = design_today(space)
-    conflicts: list[Mistake] = [
-        (("tiers", name, *path), text)
-        for name, tier in design.tiers.items()
-        for path, text in tier.conflicts()
-    ]
-    for path, text in conflicts or design.zone_conflicts():
-        yield path, f"{text} (this is in today's design, which the values of now describe)"
+    text = f"has no now, although {given} has one; add its value today, or remove every now"
+    yield from ((path, text) for path, each in _in_use_today(space.study) if not each.today)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from planner.errors import all_of, listed
+from planner.fields.open_values import OTHER
 from planner.fields.units import format_time, significant
 from planner.metrics import COMMON, Source, described, kind_of, names_from, tier_of
 from planner.result import Design, Result, WithoutConfidence
@@ -74,7 +75,7 @@ def _changes(result: Result, design: Design) -> Iterator[str]:
             yield f"Change {f'{tier} ' * bool(tier)}from {old} to {words}."
         else:
             before, after = (formatting.variable(each, units.get(name)) for each in (old, new))
-            yield f"Change {name} from {before} to {after}."
+            yield f"Change {name} {f'from {before} ' * (old != OTHER)}to {after}."
 
 
 def design_table(result: Result) -> TextTable:
@@ -96,6 +97,11 @@ def _design_in_words(result: Result, design: Design) -> str:
     )
 
 
+def _misses_the_slo(result: Result) -> bool:
+    misses = result["closest"]["misses"] if result["closest"] else []
+    return any(kind_of(miss["metric"] or "") == "breach_chance" for miss in misses)
+
+
 def what_to_do(result: Result) -> list[str]:
     """In sentences. Empty for a job with no design."""
     design = result["best"] or result["closest"]
@@ -108,7 +114,9 @@ def what_to_do(result: Result) -> list[str]:
         return [
             f"No design meets the requirements. The closest has {choices}.",
             *slo.lead(result),
-            "Relax what it misses, or widen a range.",
+            "Relax what it misses, or remove the cause that the warning names."
+            if _misses_the_slo(result)
+            else "Relax what it misses, or widen a range.",
         ]
     restarted = {tier for restart in result["schedule"] for tier in restart["tiers"]}
     found = slo.lead(result)
@@ -117,8 +125,8 @@ def what_to_do(result: Result) -> list[str]:
         found.append(f"No design is best in every way: see the trade-offs. This one is the best for {first}.")
     if design["variables"] or restarted:
         actions = [
-            *result.get("advice", []),
             *_changes(result, design),
+            *result.get("advice", []),
             *([f"Choose {choices}."] if choices else []),
         ]
         found += actions or (["Keep today's design."] if _today(result) else [])

@@ -95,7 +95,7 @@ def as_a_bound(design: Design, name: str) -> str | None:
     """Such as "under 0.02%", if a simulation saw too few events to give the metric itself."""
     bounds = design.get("upper_bounds", {})
     if name in bounds:
-        return f"under {figure(name, {name: rounded_up(bounds[name])}, 2)}"
+        return f"under {figure(name, {name: rounded_up(bounds[name])}, 2).removeprefix('under ')}"
     if (other := opposite(name)) and other in bounds:
         rest = min(rounded_up(bounds[other]), 1.0)
         return f"over {percentage(1 - rest, rest).removeprefix('over ')}"

@@ -68,10 +68,8 @@ def budget(slo: SloSummary | None) -> TextTable:
         ("A typical window uses", _of_budget(used["median"])),
         ("A bad one (1 in 20) uses", _of_budget(used["p95"])),
     ]
-    if len(causes["tiers"]) > 1:
-        rows.append(("By tier", _largest(causes["tiers"], {})))
-    if causes["kinds"]:
-        rows.append(("By cause", _largest(causes["kinds"], CAUSES)))
+    if causes["tiers"]:
+        rows += [("By tier", _largest(causes["tiers"], {})), ("By cause", _largest(causes["kinds"], CAUSES))]
     outage = format_time(slo["window_hours"] * (1 - slo["target"]), 3)
     return TextTable(f"The error budget: {outage} of full outage in each window", (), rows, words=2)
 
@@ -94,7 +92,7 @@ def causes(slo: SloSummary | None) -> TextTable:
 
 
 def _effect(loss: ZoneLoss) -> str:
-    if not loss["shortfall"]:
+    if not loss["shortfall"] or loss["reschedule_hours"] == 0:
         chance = loss["failover_chance"]
         return (
             f"serves on, after a failover in {formatting.share(chance)} of cases" if chance else "serves on"
@@ -102,7 +100,7 @@ def _effect(loss: ZoneLoss) -> str:
     reschedule = loss["reschedule_hours"]
     until = "until it is back" if reschedule is None else f"for up to {format_time(reschedule)}"
     if (share := loss["failed_share"]) is None:
-        return f"is down {until}"
+        return f"is down {until}; the tier's other parts may still serve"
     return (
         f"fails {formatting.share(share)} of the requests {until}"
         if share
@@ -116,10 +114,8 @@ def zone_loss(result: Result) -> TextTable:
         (loss["block"], f"{loss['left']} of {loss['replicas']} left, needs {loss['needed']:g}", _effect(loss))
         for loss in (zones["loss"] if zones else ())
     ]
-    title = (
-        f"If one of the {zones['count']} zones is lost at the peak" if zones and zones["count"] > 1 else ""
-    )
-    return TextTable(title or "If the zone is lost at the peak", (), rows, words=3)
+    which = f"worst of the {zones['count']} zones" if zones and zones["count"] > 1 else "zone"
+    return TextTable(f"If a tier loses the {which} at the peak", (), rows, words=3)
 
 
 def about_the_runs(result: Result) -> list[str]:

@@ -1,7 +1,7 @@
 """Where the failed requests go: by tier and by cause, over all runs, and in one bad window."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ from planner.evaluation.simulated.timeline import CAUSES, Timeline
 from planner.numerics.arrays import Array, Indices
 from planner.numerics.timelines.intervals import HORIZON, Intervals, to_hours, union
 from planner.numerics.timelines.runs import Cause
-from planner.numerics.timelines.steps import Steps
 from planner.result import BadWindow, Incident
 
 #: The use of the budget is kept for this many windows. That fixes its quantiles well enough.
@@ -40,15 +39,15 @@ def _steady(plan: ServicePlan) -> Iterator[_Losses]:
     total, tiers = steady_state(plan.tiers, plan.demand).lost, list(map(steady_state_of, plan.tiers))
     steps = Intervals(total.edges, np.append(total.edges[1:], HORIZON)).only(total.values > 0)
     lost = total.integral(steps.ends) - total.integral(steps.starts)
-    together = sum(Steps(tier.edges, tier.failed).at(steps.starts) for tier in tiers)
+    together = sum(tier.failed_at(steps.starts) for tier in tiers if tier.has_losses)
     for tier in tiers:
-        own = Steps(tier.edges, tier.failed).at(steps.starts)
-        causes = np.where(tier.is_paused, CAUSES.index(Cause.RESTARTS), CAUSES.index(Cause.OVERLOAD))
+        own, grid = tier.failed_at(steps.starts), tier.grid
         chosen = own > 0
+        is_paused = grid.is_paused[grid.edges.searchsorted(steps.starts[chosen], side="right") - 1]
         yield _Losses(
             steps.only(chosen),
             (lost * own / together)[chosen],
-            causes[tier.edges.searchsorted(steps.starts[chosen], side="right") - 1],
+            np.where(is_paused, CAUSES.index(Cause.RESTARTS), CAUSES.index(Cause.OVERLOAD)),
         )
 
 
@@ -69,7 +68,7 @@ class Breakdown:
             self._used.append(series.budget_used)
 
     def finished(self) -> "Findings":
-        lost = self._lost / self._runs + _totals(list(_steady(self._plan)))
+        lost = self._lost / self._runs + _totals(_steady(self._plan))
         shares = Counter(
             {
                 (tier.name, cause): float(own[position] / lost.sum())
@@ -104,7 +103,7 @@ class Findings(NamedTuple):
     bad_window: BadWindow | None
 
 
-def _totals(tiers: list[_Losses]) -> Array:
+def _totals(tiers: Iterable[_Losses]) -> Array:
     return np.array([np.bincount(tier.causes, tier.lost, len(CAUSES)) for tier in tiers], dtype=float)
 
 

@@ -122,7 +122,9 @@ class Estimate:
         if other := complement_of(kind):
             return 1 - self.value(other)
         column = _COLUMNS[kind]
-        return min(float(self.means[column]), 1.0 if column in _SHARES else math.inf) * self._scale(kind)
+        mean = float(self.means[column])
+        # A mean of shares that are all 1 can be off by rounding.
+        return (1.0 if column in _SHARES and mean > 1 - 1e-12 else mean) * self._scale(kind)
 
     @cached_property
     def values(self) -> MetricValues:

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from planner.evaluation.simulated.plan import TierPlan, ZonePlan
-from planner.evaluation.simulated.steady import shortfall, steady_state_of
+from planner.evaluation.simulated.steady import steady_state_of
 from planner.models.timelines import ReplicaSet, intervals_of, load_of, tier_intervals
 from planner.numerics.arrays import Array, Indices
 from planner.numerics.timelines.intervals import ROW_BITS, Intervals, Ticks, distinct_ticks, joined, union
@@ -46,7 +47,7 @@ class Timeline:
     #: For each period of a detailed batch: a position in `CAUSES`.
     causes: Indices
     log: Log
-    _requests: dict[Steps, tuple[Array, Array]] = field(default_factory=dict)
+    _requests: WeakKeyDictionary[Steps, tuple[Array, Array]] = field(default_factory=WeakKeyDictionary)
 
     def requests_until(self, served: Steps) -> tuple[Array, Array]:
         """The integral of `served` up to each start and each end. The last is kept, as most designs have the same."""
@@ -89,11 +90,11 @@ def tier_timeline(tier: TierPlan, batch: Batch, zones: Zones | None) -> Timeline
         periods = tier_intervals(tier.block, tier.context, runs, tier.restore_time)
         working = np.zeros(periods.size, dtype=np.intp)
     steady = steady_state_of(tier)
-    periods, sources, steps = periods.split(steady.edges)
+    periods, sources, steps = periods.split(steady.grid.edges)
     runs.log.add_events(periods.size)
-    failed = tier.impact * shortfall(working[sources].astype(float), steady.needed[steps])
+    failed = steady.failed_with(working[sources].astype(float), steps)
     short = np.flatnonzero(failed > 0)
-    periods, before = periods.only(short), steady.failed[steps[short]]
+    periods, before = periods.only(short), steady.failed(steps[short])
     with np.errstate(divide="ignore", invalid="ignore"):
         losses = np.where(before < failed[short], np.log1p(-before) - np.log1p(-failed[short]), 0.0)
     # A period that adds no loss still has one unit of it, as it is still an outage.

@@ -10,7 +10,7 @@ from planner.numerics.arrays import Array, Indices, Mask
 from planner.numerics.lifetime import Lifetime
 from planner.numerics.repairable.first_life import INSTANT, FirstLife, Repair
 from planner.numerics.timelines import random_numbers
-from planner.numerics.timelines.intervals import Intervals, joined
+from planner.numerics.timelines.intervals import Intervals
 from planner.numerics.timelines.lives import life_of
 from planner.numerics.timelines.random_numbers import Keys
 from planner.numerics.timelines.runs import Cause, Clock, Runs
@@ -62,11 +62,11 @@ class Unit:
                 is_recycle = (recycles <= lives)[stopped]
                 away[is_recycle] = repair.downtime
             ends = starts + away if self.is_restored else np.minimum(starts + away, clock.until[stopped])
-            found.append(self._noted(runs, rows, starts, ends, is_recycle))
+            found.append((rows, starts, ends, is_recycle))
             clock.now = clock.until.copy()
             clock.now[stopped] = ends
             clock.move_to(clock.now)
-        return joined(found)
+        return self._noted(runs, *map(np.concatenate, zip(*found, strict=True)))
 
     def _recycling_ages(self, keys: Keys, turn: int) -> Array | float:
         if not self.repair.jitter:
@@ -100,7 +100,7 @@ class Unit:
         )
 
     def _noted(self, runs: Runs, rows: Indices, starts: Array, ends: Array, is_recycle: Mask) -> Intervals:
-        """Logs one turn's crashes and recycles, and returns those that take the unit down."""
+        """Logs the crashes and recycles, and returns those that take the unit down."""
 
         def intervals(chosen: Mask | slice) -> Intervals:
             return Intervals.of(rows[chosen], starts[chosen], ends[chosen], runs.horizon)

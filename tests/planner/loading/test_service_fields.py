@@ -181,6 +181,23 @@ def test_a_mistake_in_todays_value(tier, message):
     assert message in refusal(service(goal=CHEAPEST) | {"tiers": {"x": tier}})
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("horizon={choose: [30 d, 90 d], now: 7 d}", "shorter than the SLO's window"),
+        (
+            "y={model: exponential, mean: 9 d, restore_time: {choose: [2 h], now: null}}",
+            "restore_time: is missing",
+        ),
+        ("x.zones={choose: [null], now: 2}", "zone: is missing"),
+    ],
+)
+def test_todays_design_is_checked_as_any_other(change, message):
+    text = refusal(service(x=PODS, y=PODS, slo=SLO, goal=CHEAPEST), change)
+    assert message in text
+    assert "this is in today's design" in text
+
+
 def test_the_settings_open_without_the_model_of_the_zones():
     study = service(x=PODS | {"impact": "high"}, zones={"count": 2, "zone": {"model": "elsewhere"}}, slo=SLO)
     assert settings_of(study).slo.window == 720

@@ -138,6 +138,14 @@ def test_an_slo_out_of_reach_names_the_tier_that_nothing_changes():
     text = warning(result, "out of reach")
     assert "nothing but releases, which no open value changes" in text
     assert "crashes in releases" in text
+    assert "widen" not in " ".join(answer.what_to_do(result))
+
+
+def test_an_slo_that_two_zones_keep_out_of_reach_names_the_zones():
+    result = solved(small_shop(), "zones.count=2", "zones.zone.mean=1 month", "web.load=1")
+    assert "zone outages in db, with 100% of the failed requests. Raise zones.count" in warning(
+        result, "No design that was tried"
+    )
 
 
 def test_an_slo_out_of_reach_names_the_cause_that_more_replicas_do_not_remove():
@@ -234,6 +242,22 @@ def test_settings_with_no_effect_are_pointed_out():
     assert "x.repair_spread" in warning(spread, "repair_spread has no effect")
     assert spread["best"] == solved(service(x=ONE_UNIT))["best"]
     assert warning(solved(service(x=ONE_UNIT, zones=ZONES)), "hold nothing")
+    assert warning(solved(service(x=ONE_UNIT, search={"runs": 500})), "search.runs has no effect")
+    assert warning(
+        solved(small_shop(), "web.replicas.now=4", "db.replicas.now=1", "db.replicas=3"), "replaced a now"
+    )
+
+
+def test_todays_design_is_simulated_if_it_alone_has_a_load():
+    options = {"choose": [ONE_UNIT], "now": loaded(2, 3, exponential(1e9), "1 h")}
+    result = solved(service(goal={"minimize": "total_cost"}) | {"tiers": {"x": options}})
+    assert result["baseline"]["metrics"]["availability"] == near(2 / 3, 1e-6)
+    assert answer.what_to_do(result) == ["Change x to 0."]
+
+
+def test_the_one_tier_that_fails_requests_is_named():
+    result = solved(service(sound=exponential(1e12, repair_time="1 h"), weak=ONE_UNIT, slo=SLO))
+    assert ("By tier", "weak 100%") in slo.budget(result["slo"]).rows
 
 
 def test_the_estimate_of_the_time_counts_the_simulation():
@@ -253,8 +277,8 @@ def test_changes_to_other_kinds_of_value():
     study = service(web=web, db=db, outage_cost=1000, goal={"minimize": "total_cost"})
     result = solved(study)
     assert answer.what_to_do(result) == [
-        "web: recycle each after 24 h to 28.8 h (today: do not recycle).",
         "Change db from 0 to 3 spares.",
+        "web: recycle each after 24 h to 28.8 h (today: do not recycle).",
     ]
     assert result["baseline"]["metrics"] == metrics(study, "web.recycle=null", "db.spares=0")
     assert answer.what_to_do(solved(study, "db.spares.now=3", "web.recycle.after.now=1 d")) == [
