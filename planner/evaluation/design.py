@@ -134,7 +134,7 @@ class Evaluation:
 
     def _needs_simulation(self, names: Collection[str] | None) -> bool:
         design = self.design
-        if not (design.is_coupled or design.study.slo):
+        if not design.simulates_service:
             return False
         if names is None:
             # An SLO that the goal does not read must not slow a search down, so only the answer has its metric.

@@ -94,7 +94,7 @@ def resampled(evaluation: Evaluation) -> list[Evaluation]:
 def standard_errors(evaluation: Evaluation, metrics: MetricValues) -> dict[str, float]:
     """From the resamples of simulated lifetimes, and from the runs of the whole service. The two are independent."""
     errors = _of_lifetimes(evaluation, metrics)
-    for name, value in metrics.items() if evaluation.design.is_coupled or evaluation.design.study.slo else ():
+    for name, value in metrics.items():
         if value is not None and evaluation.design.simulates_metric(name):
             errors[name] = math.hypot(errors.get(name, 0.0), evaluation.simulation_error(name))
     return errors

@@ -15,9 +15,7 @@ def entry_of(variables: dict[str, str | float], evaluation: Evaluation) -> Desig
         "metrics": metrics,
         "standard_errors": standard_errors(evaluation, metrics),
     }
-    if (evaluation.design.is_coupled or evaluation.design.study.slo) and (
-        bounds := upper_bounds(evaluation, metrics)
-    ):
+    if bounds := upper_bounds(evaluation, metrics):
         entry["upper_bounds"] = bounds
     return entry
 

@@ -41,7 +41,7 @@ class _Explainer:
         names = ["total_cost", "reliability", "expected_outages", "availability", *self.goal.metrics]
         self.shown = [each for name in names for each in (name, opposite(name)) if each]
         self.left_out, self.effort = 0, 0.0
-        self.is_simulated = winner.design.is_coupled or space.goal_is_simulated
+        self.is_simulated = space.search_is_simulated
         self.asked = ["total_cost", *self.goal.metrics]
         if self.is_simulated:
             self.asked.append("breach_chance" if winner.design.study.slo else "expected_outages")

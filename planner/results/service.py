@@ -32,7 +32,7 @@ INDEPENDENT_REQUESTS = Assumption(
 
 def simulation_summary(evaluation: Evaluation) -> SimulationSummary | None:
     design = evaluation.design
-    if not (design.is_coupled or design.study.slo):
+    if not design.simulates_service:
         return None
     return {"runs": evaluation.simulated.runs, "search_runs": Sampling.for_search(design).runs}
 

@@ -55,7 +55,7 @@ def about_service(
             "impact or breach_chance. To plan for the whole service, use the policy interval, and leave "
             "restart_every open."
         )
-    if not (design.is_coupled or design.study.slo):
+    if not design.simulates_service:
         blocks = (each for name, tier in design.tiers.items() for each in descendants(tier.block, name))
         if paths := [f"{path}.repair_spread" for path, block in blocks if block._spread is not None]:
             yield (

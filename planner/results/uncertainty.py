@@ -97,7 +97,7 @@ def uncertainty(
 
 def _sampling(winner: Evaluation, draws: Draws, count: int, warnings: list[str]) -> Sampling | None:
     """The draws share the work of one simulation, and all of them meet the same runs."""
-    if not (winner.design.is_coupled or winner.design.study.slo):
+    if not winner.design.simulates_service:
         return None
     search = Sampling.for_search(winner.design)
     sampling = search.first(int(CAP_SECONDS / count / winner.seconds_for_a_run_of(draws[0])))

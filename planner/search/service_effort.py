@@ -45,7 +45,7 @@ def _workload(design: Design) -> tuple[list[str], Workload]:
 def too_many_events(space: Space) -> Iterator[Mistake]:
     """A mistake if the simulation of every corner of the space would pass a limit."""
     mistake = None
-    for design in _corners(space) if space.is_coupled or space.study.slo else ():
+    for design in _corners(space) if space.simulates_service else ():
         try:
             Sampling.for_search(design).limits_for(_workload(design)[1])
         except LimitError as error:
@@ -63,7 +63,7 @@ def too_many_events(space: Space) -> Iterator[Mistake]:
 
 def simulation_seconds(space: Space, designs: int) -> float:
     """For a search of so many designs, with its answer."""
-    if not (space.is_coupled or space.study.slo) or not (corners := _corners(space)):
+    if not space.simulates_service or not (corners := _corners(space)):
         return 0.0
     try:
         names, workload = _workload(design := corners[0])
@@ -80,7 +80,7 @@ def simulation_seconds(space: Space, designs: int) -> float:
     if others := (design.rejuvenation.policy != "none") + recycles:
         answer += (1 + others) * runs * workload.seconds
     answer += min(DRAWS * runs * workload.seconds, CAP_SECONDS) if paths_of(space) else 0.0
-    if not space.variables or not (space.is_coupled or space.goal_is_simulated):
+    if not space.variables or not space.search_is_simulated:
         return answer
     shared = count([variable for variable in space.roots if variable.path[0] != "tiers"]) or designs
     # A tier is simulated once for each of its options that the search meets.

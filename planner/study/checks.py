@@ -103,7 +103,7 @@ def _metrics(space: Space, place: KeyPath, goal: Goal) -> Iterator[Mistake]:
             yield (*place, *path), f"{quote(metric)} is not a metric of this study; {suggest(metric, known)}"
         elif metric == "min_reliability" and not _may_have_a_curve(space):
             yield (*place, *path), f"{metric} needs a tier that can be restarted; use reliability instead"
-        elif lacking and not (space.is_coupled or study.slo):  # there the tier has that mistake
+        elif lacking and not space.simulates_service:  # there the tier has that mistake
             why = "with a downtime_cost, " if kind_of(metric) in priced else ""
             yield (
                 (*place, *path),

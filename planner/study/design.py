@@ -73,12 +73,17 @@ class Design:
             return replace(context, rarest=self.smallest_probability)
         return context
 
+    @property
+    def simulates_service(self) -> bool:
+        """Whether any of its metrics comes from a simulation of the whole service."""
+        return self.is_coupled or self.study.slo is not None
+
     def simulates_metric(self, name: str) -> bool:
         return simulates_metric(self.study, self.is_coupled, name)
 
     def with_independent_tiers(self) -> "Design":
         """The design as a policy plans it: with no SLO, traffic or shared zones, and with computed metrics."""
-        if not self.is_coupled and not self.study.slo:
+        if not self.simulates_service:
             return self
         return replace(self.with_changes(**dict.fromkeys(SERVICE_KEYS)), is_coupled=False)
 

@@ -33,7 +33,7 @@ def service_mistakes(space: Space) -> Iterator[Mistake]:
                 f"has the name of the study's key {key}, so a path could mean either; rename the tier",
             )
     yield from chain(_windows(study), _placements(study), _zones(space))
-    if space.is_coupled or study.slo:
+    if space.simulates_service:
         for name in study.tiers:
             mistakes = (each for tier in _sensible_options(space, name) for each in _of_tier(study, tier))
             yield from ((("tiers", name, *path), text) for path, text in islice(mistakes, 1))

@@ -133,6 +133,10 @@ class Space:
             return False
         return not (self.study.zones and any(self.design(vector).zone_conflicts()))
 
+    @property
+    def simulates_service(self) -> bool:
+        return self._shared.simulates_service
+
     def simulates_metric(self, name: str) -> bool:
         return self._shared.simulates_metric(name)
 
@@ -140,6 +144,11 @@ class Space:
     def goal_is_simulated(self) -> bool:
         """Whether the goal reads a metric that comes from a simulation of the whole service."""
         return any(map(self.simulates_metric, self.study.goal.metrics))
+
+    @property
+    def search_is_simulated(self) -> bool:
+        """Whether each design of a search is simulated, and not only the answer."""
+        return self.is_coupled or self.goal_is_simulated
 
     def active(
         self, vector: Sequence[Element], among: Sequence[Variable] | None = None

@@ -5,10 +5,8 @@ import pytest
 
 from planner import InputError, load_study, simulate
 from planner.modelling import (
-    AnyBlock,
     Block,
     ChainBlock,
-    Child,
     ConstantRate,
     Diagram,
     HasTimeline,
@@ -16,13 +14,11 @@ from planner.modelling import (
     PositiveTime,
     Replicas,
     SelfRepairing,
-    Structure,
-    k_out_of_n,
-    k_out_of_n_curves,
     k_out_of_n_intervals,
 )
 from planner.results.agreement import Answer, check
 from planner.study.space import Space
+from tests.outside_models import Voting
 from tests.services import SLO, ZONES, service
 from tests.studies import exponential, metrics, near, refusal, replicas, solved, weibull
 
@@ -133,20 +129,6 @@ class Daemon(ChainBlock):
             ["fresh", "worn"],
             [("fresh", "worn", 0.02), ("worn", "down", 0.02), ("down", "fresh", 1)],
         )
-
-
-class Voting(Structure):
-    model = "voting"
-    unit: AnyBlock
-
-    def children(self):
-        return [Child("unit", self.unit, 3)]
-
-    def solve(self, context):
-        return k_out_of_n(2, [(self.unit.lifetime(context), 3)])
-
-    def combine_curves(self, context, age):
-        return k_out_of_n_curves(2, [(self.unit.outage_curves(context, age), 3)])
 
 
 class SimulatedVoting(HasTimeline, Voting):

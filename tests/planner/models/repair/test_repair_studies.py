@@ -5,17 +5,13 @@ import pytest
 from planner import load_study
 from planner.loading.pinning import pinned
 from planner.modelling import (
-    AnyBlock,
     Block,
-    Child,
     ConstantRate,
     PositiveTime,
-    Structure,
-    k_out_of_n,
-    k_out_of_n_curves,
 )
 from planner.results.assumptions import BEYOND_SIX_NINES
 from planner.study.space import Space
+from tests.outside_models import Voting
 from tests.studies import (
     EXAMPLES,
     alone,
@@ -261,20 +257,7 @@ def test_outside_models_come_back_too(register):
         def solve(self, context):
             return ConstantRate(0.01)
 
-    @register
-    class Voting(Structure):
-        model = "voting"
-        unit: AnyBlock
-
-        def children(self):
-            return [Child("unit", self.unit, 3)]
-
-        def solve(self, context):
-            return k_out_of_n(2, [(self.unit.lifetime(context), 3)])
-
-        def combine_curves(self, context, age):
-            return k_out_of_n_curves(2, [(self.unit.outage_curves(context, age), 3)])
-
+    register(Voting)
     found = metrics(alone({"model": "voting", "unit": {"model": "steady", "repair_time": "2 h"}}, 500))
     chain = metrics(alone(replicas(3, 2, exponential(100), 2, rejuvenate=True), 500))
     assert found["downtime_hours"] == near(chain["downtime_hours"], 0.002)
