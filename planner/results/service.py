@@ -123,7 +123,8 @@ def assumed(design: Design) -> Iterator[Assumption]:
     if placements and (outside := _tiers_outside(design)):
         verb = "is" if len(outside) == 1 else "are"
         yield Assumption(
-            f"No outage of a shared zone reaches {listed(outside)}, which {verb} outside them.", True
+            f"{listed(outside)} {verb} in none of the shared zones, so losing a zone has no effect there.",
+            True,
         )
     if design.is_coupled and len(design.tiers) > 1:
         yield INDEPENDENT_REQUESTS

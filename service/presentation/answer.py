@@ -73,8 +73,11 @@ def _changes(result: Result, design: Design) -> Iterator[str]:
         tier, words = setting(result, name, new)
         if type(old) is int and words.startswith(f"{new} "):
             yield f"Change {f'{tier} ' * bool(tier)}from {old} to {words}."
+            continue
+        before, after = (formatting.variable(each, units.get(name)) for each in (old, new))
+        if old == "none":
+            yield f"Set {name} to {after} (today it is not set)."
         else:
-            before, after = (formatting.variable(each, units.get(name)) for each in (old, new))
             yield f"Change {name} {f'from {before} ' * (old != OTHER)}to {after}."
 
 

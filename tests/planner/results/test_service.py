@@ -255,6 +255,12 @@ def test_todays_design_is_simulated_if_it_alone_has_a_load():
     assert answer.what_to_do(result) == ["Change x to 0."]
 
 
+def test_a_value_that_is_not_set_today():
+    tier = weibull(3, 900, restart_every={"choose": ["7 d"], "now": None})
+    result = solved(service(x=tier, rejuvenation={"policy": "interval"}, goal={"minimize": "total_cost"}))
+    assert answer.what_to_do(result)[0] == "Set x.restart_every to 7 d (today it is not set)."
+
+
 def test_the_one_tier_that_fails_requests_is_named():
     result = solved(service(sound=exponential(1e12, repair_time="1 h"), weak=ONE_UNIT, slo=SLO))
     assert ("By tier", "weak 100%") in slo.budget(result["slo"]).rows
