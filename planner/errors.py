@@ -68,8 +68,8 @@ def quote(value: object) -> str:
     return f'"{text}"' if isinstance(value, str) else text
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def all_of(words: list[str]) -> str:

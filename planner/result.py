@@ -42,6 +42,12 @@ class SearchSummary(TypedDict):
     seconds_left: NotRequired[float | None]
 
 
+class RolloutStep(TypedDict):
+    at: str
+    #: The replicas of one batch, counted from 1.
+    replicas: list[int]
+
+
 class Restart(TypedDict):
     hours: float
     at: str
@@ -53,6 +59,10 @@ class Restart(TypedDict):
     block: NotRequired[str]
     server: NotRequired[int]
     copy: NotRequired[int]
+    #: For a rollout: its batches, in order.
+    steps: NotRequired[list[RolloutStep]]
+    #: The hosts that it restarts, from `target.hosts`. For a rollout, replica 1 is on the first.
+    hosts: NotRequired[list[str]]
 
 
 class GoalSummary(TypedDict):

@@ -108,11 +108,11 @@ def alive(processes):
 
 
 def run_at(moment, command, folder):
-    """Runs an exported shell command with a clock that shows `moment`, and a kubectl that only prints."""
+    """Runs an exported shell command with a clock that shows `moment`, and tools that only print."""
     now = f"-d @{moment.timestamp():.0f}"
     # Given a time of day, date takes it to be today's.
     date = f'[ "$1" = -d ] && exec /bin/date -d "$(/bin/date {now} +%F) $2" "$3"; exec /bin/date {now} "$@"'
-    for name, body in (("date", date), ("kubectl", 'echo "$@"')):
+    for name, body in {"date": date, **dict.fromkeys(("kubectl", "systemctl", "sleep"), 'echo "$@"')}.items():
         (folder / name).write_text(f"#!/bin/sh\n{body}\n")
         (folder / name).chmod(0o755)
     return subprocess.run(command, env={"PATH": str(folder)}, capture_output=True, text=True)

@@ -288,3 +288,18 @@ def service(seed):
         **zones,
         **({"traffic": levels} if seed % 2 else {}),
     }
+
+
+def rolled_out(seed):
+    """As `service`, where each tier of replicas is restarted or deployed batch by batch."""
+    study, rng = service(seed), random.Random(f"rollout {seed}")
+    for tier in study["tiers"].values():
+        if tier["model"] == "replicas":
+            tier.pop("restart_downtime", None)
+            tier["rollout"] = {
+                "batch": rng.choice([1, 1, 2, 0, "25%", "50%"]),
+                "takes": rng.choice(["0.25 h", "1.5 h"]),
+            }
+            if "restart_every" not in tier:
+                tier |= rng.choice([{"restart_every": "24 h"}, {"deploys": ["daily 14:00"]}])
+    return study

@@ -1,7 +1,7 @@
 """A whole service, one event at a time, with no code of spareplan's.
 
 It reads a study that starts on a Monday at 00:00 UTC, with every time as "N h" and every share as a number. A tier is
-one unit or `replicas`, and is restarted by `restart_every`.
+one unit or `replicas`, and is restarted by `restart_every`, or deployed daily at a full hour.
 """
 
 import heapq
@@ -37,6 +37,9 @@ class Unit:
         else:
             self.later(planned, lambda: self.stop(hours(recycle["downtime"])))
 
+    def take_away(self):
+        self.up, self.version = False, self.version + 1
+
     def repair_time(self):
         if "restore_time" in self.settings:
             return hours(self.settings["restore_time"])
@@ -71,8 +74,22 @@ class Tier:
         if period := hours(written.get("restart_every", 0)):
             for number in range(1, math.ceil(run.horizon / period)):
                 run.at(number * period, self.restart)
+        for deploy in written.get("deploys", []):
+            for time in range(int(deploy.split()[1][:2]), math.ceil(run.horizon), 24):
+                run.at(time, self.restart)
+
+    def roll_out(self, batch, takes):
+        size = len(self.units) * int(batch[:-1]) // 100 if isinstance(batch, str) else batch
+        for number, unit in enumerate(self.units):
+            leaves = self.run.now + takes * (number // size if size else 0)
+            if size:
+                self.run.at(leaves, unit.take_away)
+            self.run.at(leaves + takes, unit.renew)
 
     def restart(self):
+        if rollout := self.written.get("rollout"):
+            self.roll_out(rollout["batch"], hours(rollout["takes"]))
+            return
         for unit in self.units:
             if unit.up or "restore_time" not in self.written:
                 unit.renew()

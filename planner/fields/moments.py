@@ -126,3 +126,8 @@ def parse_spelled_out(text: str) -> datetime:
 
 def local_time(moment: datetime, zone: str) -> str:
     return f"{moment.astimezone(ZoneInfo(zone)):%a %Y-%m-%d %H:%M %Z}"
+
+
+def clock_time(moment: datetime, zone: str) -> str:
+    """Such as "02:15", with the seconds if there are any."""
+    return f"{moment.astimezone(ZoneInfo(zone)):%H:%M:%S}".removesuffix(":00")

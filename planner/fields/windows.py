@@ -94,6 +94,18 @@ def longest_opening(windows: Iterable[Window]) -> float:
     return math.inf if longest >= week else longest
 
 
+def open_minutes_a_week(windows: Iterable[Window]) -> int:
+    """Where windows overlap, a minute counts once."""
+    return len(
+        {
+            (day * MINUTES_A_DAY + minute) % (7 * MINUTES_A_DAY)
+            for days, opens, closes in windows
+            for day in days
+            for minute in range(opens, closes)
+        }
+    )
+
+
 def parse_freeze(value: Any) -> Freeze:
     head, dots, tail = parse_label(value).partition("..")
     try:

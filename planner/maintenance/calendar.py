@@ -10,9 +10,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from planner import limits
 from planner.fields.windows import Freeze, Window
 from planner.numerics.arrays import Array
 from planner.study.design import Design
+from planner.study.study import Tier
 
 #: Seconds since the epoch.
 Span = tuple[float, float]
@@ -28,6 +30,9 @@ class Start(NamedTuple):
     cutoff: float
 
 
+NO_START = Start(-math.inf, -math.inf)
+
+
 class Rules(NamedTuple):
     start: datetime
     zone: tzinfo
@@ -38,7 +43,7 @@ class Rules(NamedTuple):
 
 
 #: What keeps a restart from starting in time.
-Obstacle = Literal["window", "freeze", "clock change"]
+Obstacle = Literal["window", "freeze", "clock change", "at_once"]
 
 
 class Calendar:
@@ -105,14 +110,35 @@ class Calendar:
         """
         index = bisect_right(self._opens, due + _ROUNDING) - 1
         if index < 0:
-            return Start(-math.inf, -math.inf)
+            return NO_START
         opens, closes = self._opens[index], self._closes[index]
         if due <= closes:
             return Start(due, due)
         reopens = self.next_start(due)
-        short = self.windowed and closes - opens < reopens - closes
         in_vain = min(reopens, self._horizon) - closes > lasts * (1 + _ROUNDING)
-        return Start(closes, opens if short and in_vain else closes)
+        return Start(closes, opens if in_vain and self._is_short(index) else closes)
+
+    def _is_short(self, index: int) -> bool:
+        """Whether a span is a window that is shorter than the gap after it."""
+        reopens = self._opens[index + 1] if index + 1 < len(self._opens) else math.inf
+        return self.windowed and self._closes[index] - self._opens[index] < reopens - self._closes[index]
+
+    def latest(self, hours: float) -> float:
+        """The latest allowed start up to `hours`, or -inf."""
+        index = bisect_right(self._opens, hours + _ROUNDING) - 1
+        return min(hours, self._closes[index]) if index >= 0 else -math.inf
+
+    def cutoff_of(self, start: float, due: float) -> float:
+        """For a start that other restarts have pushed back from `due`. It is never a second one in a short window."""
+        index = bisect_right(self._opens, start + _ROUNDING) - 1
+        return self._opens[index] if due > self._closes[index] and self._is_short(index) else start
+
+    def spans_back_to(self, since: float, due: float) -> Iterator[tuple[float, float]]:
+        """The spans that have a start between two times, with the latest first."""
+        for index in reversed(
+            range(bisect_right(self._closes, since), bisect_right(self._opens, due + _ROUNDING))
+        ):
+            yield self._opens[index], self._closes[index]
 
     def next_start(self, hours: float) -> float:
         """The earliest allowed start from `hours` on, or inf."""
@@ -123,17 +149,18 @@ class Calendar:
 ALWAYS = Calendar(Rules(datetime.fromtimestamp(0, UTC), UTC, math.inf, 0.0, (), ()), [(0.0, math.inf)])
 
 
-def calendar_of(design: Design) -> Calendar:
+def calendar_of(design: Design, tier: Tier | None = None) -> Calendar:
+    """For the restarts of a tier, or else for those that take only `duration`."""
     settings = design.rejuvenation
     if not settings.windows and not settings.freezes:
         return ALWAYS
     zone = ZoneInfo(design.timezone)
-    return _calendar(
-        Rules(design.begins, zone, design.horizon, settings.duration, settings.windows, settings.freezes)
-    )
+    length = design.restart_length(tier) if tier else settings.duration
+    return _calendar(Rules(design.begins, zone, design.horizon, length, settings.windows, settings.freezes))
 
 
-@lru_cache(maxsize=64)
+# Each tier can have a length of its own.
+@lru_cache(maxsize=limits.TIERS + 64)
 def _calendar(rules: Rules) -> Calendar:
     start, zone, horizon, duration, windows, freezes = rules
     origin = start.timestamp()

@@ -27,7 +27,7 @@ LAYER_OVERHEAD = 150
 NEGLIGIBLE_SHARE = 1e-7
 
 
-CUT_SHORT = "the search for the cheapest schedule had to be cut short"
+CUT_SHORT = "there were too many schedules to try all, so the search for the cheapest was cut short"
 
 
 class _States(NamedTuple):
@@ -57,11 +57,16 @@ class _States(NamedTuple):
         return _States._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
+def costs_of(curve: Curve) -> Array:
+    """Of one restart of each tier. With no costs, the restarts are counted."""
+    costs = np.array([tier.restart_cost for tier in curve.tiers])
+    return costs if costs.any() else np.ones(len(costs))
+
+
 class _Search:
     def __init__(self, curve: Curve, calendar: Calendar, fallback: Schedule) -> None:
         self.curve, self.calendar, self.fallback = curve, calendar, fallback
-        costs = np.array([tier.restart_cost for tier in curve.tiers])
-        self.costs = costs if costs.any() else np.ones(len(costs))
+        self.costs = costs = costs_of(curve)
         self.usual_interval = curve.horizon / (len(fallback.occasions) + 1)
         self.root = _States(
             cost=np.zeros(1),

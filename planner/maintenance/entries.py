@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -25,6 +25,14 @@ class Server(NamedTuple):
     copy: int | None = None
 
 
+class Step(NamedTuple):
+    """One batch of a rollout."""
+
+    at: datetime
+    #: They count from 1.
+    replicas: tuple[int, ...]
+
+
 @dataclass(frozen=True)
 class Entry:
     #: From the start of the plan.
@@ -35,6 +43,10 @@ class Entry:
     reliability_after: float
     duration_hours: float
     server: Server | None = None
+    #: An entry with steps is the rollout of one tier.
+    steps: tuple[Step, ...] = ()
+    #: An entry with hosts is of one tier. It may have fewer hosts than replicas, if their number was left open.
+    hosts: tuple[str, ...] = ()
 
     @property
     def kind(self) -> Kind:
@@ -48,6 +60,24 @@ class Entry:
         block, number, copy = self.server
         return f"{block}{f' copy {copy}' if copy else ''} server {number}"
 
+    @property
+    def ends(self) -> datetime:
+        return self.at + timedelta(hours=self.duration_hours)
+
+    def end_of(self, step: Step) -> datetime:
+        """All steps take the same time. A `duration` can make the entry last longer than its steps."""
+        return step.at + (self.steps[1].at - self.at) if len(self.steps) > 1 else self.ends
+
+    def hosts_of(self, step: Step) -> list[str]:
+        return [self.hosts[number - 1] for number in step.replicas if number <= len(self.hosts)]
+
+    def taken_in(self, step: Step) -> str:
+        """Such as "db-1, db-2", or else "replicas 1 to 2"."""
+        if len(hosts := self.hosts_of(step)) == len(step.replicas):
+            return ", ".join(hosts)
+        first, last = step.replicas[0], step.replicas[-1]
+        return f"replica {first}" if first == last else f"replicas {first} to {last}"
+
     @classmethod
     def from_document(cls, restart: Restart) -> "Entry":
         return cls(
@@ -58,6 +88,11 @@ class Entry:
             restart["reliability_after"],
             restart["duration_hours"],
             Server(restart["block"], restart["server"], restart.get("copy")) if "server" in restart else None,
+            tuple(
+                Step(datetime.fromisoformat(step["at"]), tuple(step["replicas"]))
+                for step in restart.get("steps", ())
+            ),
+            tuple(restart.get("hosts", ())),
         )
 
     def document(self) -> Restart:
@@ -73,6 +108,10 @@ class Entry:
             restart["block"], restart["server"] = self.server.block, self.server.number
             if self.server.copy:
                 restart["copy"] = self.server.copy
+        if self.steps:
+            restart["steps"] = [{"at": stamp(at), "replicas": list(replicas)} for at, replicas in self.steps]
+        if self.hosts:
+            restart["hosts"] = list(self.hosts)
         return restart
 
 

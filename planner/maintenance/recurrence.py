@@ -1,8 +1,9 @@
-"""Whether a tier's restarts follow a daily or weekly rule on the local clock."""
+"""Whether a tier's restarts follow a rule on the local clock: daily, weekly, or every so many days."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime, time, timedelta
+from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -11,8 +12,8 @@ from planner.study.design import Design
 
 DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _IRREGULAR = (
-    "is not restarted at the same local time each day or week; use the interval policy with a restart_every "
-    "of 1 d or 1 week and a window, or export without --recurring"
+    "is not restarted at the same local time each day, each week or every few days; use the interval policy with "
+    "a restart_every of whole days and a window, or export without --recurring"
 )
 
 
@@ -27,9 +28,13 @@ class Rule(NamedTuple):
     minute: int
     second: int
     zone: str
+    #: A rule for "every 3 days" has all the days of the week, and takes every third, counted from `since`.
+    every: int = 1
+    since: date = date.min
 
     @property
     def is_daily(self) -> bool:
+        """Whether it takes no notice of the day of the week."""
         return len(self.days) == len(DAYS)
 
     @property
@@ -39,11 +44,12 @@ class Rule(NamedTuple):
     def between(self, first: date, last: date) -> Iterator[datetime]:
         """On the local clock, for these days and all between."""
         for day in (first + timedelta(days=offset) for offset in range((last - first).days + 1)):
-            if day.weekday() in self.days:
+            if day.weekday() in self.days and (day - self.since).days % self.every == 0:
                 yield from (datetime.combine(day, each, ZoneInfo(self.zone)) for each in self.times)
 
     def in_words(self) -> str:
         days = "day" if self.is_daily else all_of([DAYS[day] for day in self.days])
+        days = f"{self.every} days" if self.every > 1 else days
         return f"every {days} at {all_of([f'{each:%H:%M}' for each in self.times])} ({self.zone})"
 
 
@@ -57,6 +63,14 @@ def _firings(design: Design, rule: Rule) -> list[datetime]:
     return list(rule.between(*(moment.astimezone(ZoneInfo(rule.zone)).date() for moment in ends)))
 
 
+def _days_apart(dates: Sequence[date]) -> int | None:
+    """The same number of days from each date to the next, unless that is a week. Any two dates would have one."""
+    gaps = {(later - earlier).days for earlier, later in pairwise(dates)}
+    if gaps <= {1}:
+        return 1
+    return gaps.pop() if len(gaps) == 1 and len(dates) > 2 and gaps != {7} else None
+
+
 def rule_of(design: Design, restarts: Sequence[datetime]) -> Rule:
     """The rule that gives these restarts from the first to the last, and at most one more before and after."""
     zone = ZoneInfo(design.timezone)
@@ -65,17 +79,19 @@ def rule_of(design: Design, restarts: Sequence[datetime]) -> Rule:
         raise NoRuleError("is restarted only once, which is no rule; export without --recurring")
     first, last = local[0], local[-1]
     days = sorted({moment.weekday() for moment in local})
-    every_day = len({moment.date() for moment in local}) == (last.date() - first.date()).days + 1
+    every = _days_apart(sorted({moment.date() for moment in local}))
     # A time of day that few restarts have is an exception to the rule.
     clock = Counter(moment.time() for moment in local)
     usual = [each for each, count in clock.most_common() if 2 * count > max(clock.values())]
     hours = sorted({each.hour for each in usual})
     rule = Rule(
-        tuple(range(7) if every_day else days),
+        tuple(range(7) if every else days),
         tuple(hours),
         usual[0].minute,
         usual[0].second,
         design.timezone,
+        every or 1,
+        first.date(),
     )
     # Scattered restarts would give a rule for nearly every hour, which is slow to list and explains nothing.
     if 2 * sum(clock[each] for each in rule.times) < len(local):

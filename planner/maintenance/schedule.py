@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ from planner.maintenance.curve import Ages, Curve
 from planner.numerics.arrays import Array
 
 TOO_MANY = f"more restarts than the limit of {limits.RESTARTS:,}"
+
+#: Why a schedule that a policy had proven best may no longer be.
+MOVED = "the restarts had to be moved to share the calendar, and another order of them may be better"
 
 
 class Delay(NamedTuple):
@@ -46,9 +50,11 @@ class Schedule:
         self.effort += 1e-4
         if self.restarts > limits.RESTARTS:
             raise LimitError(f"The schedule needs {TOO_MANY}; lower the threshold, or shorten the horizon.")
-        if self.occasions and self.occasions[-1][0] == hours:
-            tiers = self.occasions.pop()[1] + tiers
-        self.occasions.append((hours, sorted(tiers)))
+        # A restart that finds no room goes before others that were planned earlier.
+        position = bisect_left(self.occasions, hours, key=itemgetter(0))
+        if position < len(self.occasions) and self.occasions[position][0] == hours:
+            tiers = self.occasions.pop(position)[1] + tiers
+        self.occasions.insert(position, (hours, sorted(tiers)))
 
     @property
     def _resets(self) -> list[tuple[float, list[int]]]:
@@ -85,5 +91,12 @@ class Schedule:
 
     def times_of(self, name: str) -> Array:
         """The times of a tier's restarts."""
-        index = self.curve.names.index(name) if self.occasions and name in self.curve.names else -1
-        return np.array([hours for hours, tiers in self.occasions if index in tiers])
+        return np.array(self._times_by_name.get(name, []))
+
+    @cached_property
+    def _times_by_name(self) -> dict[str, list[float]]:
+        found: dict[str, list[float]] = {}
+        for hours, tiers in self.occasions:
+            for tier in dict.fromkeys(tiers):
+                found.setdefault(self.curve.names[tier], []).append(hours)
+        return found

@@ -14,7 +14,8 @@ RESTART_RENEWS_ALL = (
     "A restart renews the whole tier, hosts included, as redeploying on new virtual machines does."
 )
 NO_RESTART_DOWNTIME = Assumption(
-    "A restart takes no downtime, as fresh copies take over first. If yours do not, give the tier a restart_downtime.",
+    "A restart takes no downtime, as fresh copies take over first. If yours do not, give the tier a restart_downtime "
+    "or a rollout.",
     decisive=True,
 )
 NO_DURATION = Assumption(
@@ -22,6 +23,10 @@ NO_DURATION = Assumption(
     decisive=True,
 )
 INSTANT_DEPLOYS = "A deploy takes no downtime"
+ROLLOUTS_DO_NOT_WAIT = Assumption(
+    "A rollout takes its next batch away on time, even if other replicas happen to be down. It takes the replicas in "
+    "the order in which they are dealt over the zones."
+)
 #: Below this chance of being down, or of an outage, a design has more than six nines.
 SIX_NINES = 1e-6
 BEYOND_SIX_NINES = Assumption(
@@ -41,6 +46,7 @@ def assumptions(evaluation: Evaluation, metrics: MetricValues) -> list[Assumptio
     found += [
         *service.assumed(design),
         *_about_restarts(evaluation),
+        *_about_rollouts(evaluation),
         *_about_deploys(evaluation),
         *_about_recycles(evaluation, metrics),
     ]
@@ -52,20 +58,41 @@ def assumptions(evaluation: Evaluation, metrics: MetricValues) -> list[Assumptio
 
 def _about_restarts(evaluation: Evaluation) -> Iterator[Assumption]:
     restarted = [outcome.tier for outcome in evaluation.tiers.values() if len(outcome.restart_times)]
-    if any("restart_downtime" not in tier.model_fields_set for tier in restarted):
+    if any("restart_downtime" not in tier.model_fields_set and not tier.rollout for tier in restarted):
         yield NO_RESTART_DOWNTIME
     settings = evaluation.design.rejuvenation
-    if restarted and settings.windows and "duration" not in settings.model_fields_set:
+    is_instant = not all(map(evaluation.design.restart_length, restarted))
+    if is_instant and settings.windows and "duration" not in settings.model_fields_set:
         yield NO_DURATION
 
 
+def _about_rollouts(evaluation: Evaluation) -> Iterator[Assumption]:
+    sizes = {
+        name: batches.size
+        for name, outcome in evaluation.tiers.items()
+        if (batches := outcome.tier.batches) and (len(outcome.restart_times) or outcome.deploys)
+    }
+    if any(sizes.values()):
+        yield ROLLOUTS_DO_NOT_WAIT
+    if surging := [name for name, size in sizes.items() if not size]:
+        yield Assumption(
+            f"The rollout's batch comes to 0 for {listed(surging)}, so fresh replicas serve before the old ones stop, "
+            "and a leader hands over with no failover. That needs room for the extra replicas.",
+            decisive=True,
+        )
+
+
 def _about_deploys(evaluation: Evaluation) -> Iterator[Assumption]:
-    deployed = {name: outcome.tier for name, outcome in evaluation.tiers.items() if outcome.deploys}
+    deployed = {
+        name: outcome.tier
+        for name, outcome in evaluation.tiers.items()
+        if outcome.deploys and not outcome.tier.rollout
+    }
     if paused := [name for name, tier in deployed.items() if tier.restart_downtime]:
         text = f"{INSTANT_DEPLOYS}, although a restart of {listed(paused)} has a restart_downtime."
         yield Assumption(text, decisive=True)
     elif deployed:
-        yield Assumption(f"{INSTANT_DEPLOYS}.")
+        yield Assumption(f"{INSTANT_DEPLOYS}, unless its tier has a rollout.")
 
 
 def _about_recycles(evaluation: Evaluation, metrics: MetricValues) -> Iterator[Assumption]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from planner.errors import counted
 from planner.evaluation.design import Evaluation
 from planner.evaluation.tier import TierOutcome
 from planner.fields.records import FrozenRecord
@@ -13,6 +14,7 @@ from planner.metrics import MetricValues, Source, described, kind_of, names_from
 from planner.models.block import Block, descendants, is_simulated
 from planner.models.interfaces import restarts_itself
 from planner.models.repair_checks import first_outages_only
+from planner.models.timelines import placement_of
 from planner.numerics.renewal import renewal_error
 from planner.result import Saving
 from planner.results import repairs
@@ -115,7 +117,7 @@ def _about_idle_prices(space: Space) -> Iterator[Note]:
 def about_design(evaluation: Evaluation, metrics: MetricValues) -> Iterator[Note]:
     yield from map(Note, about_schedule(evaluation))
     for name, outcome in evaluation.tiers.items():
-        yield from (Note(text, name) for text in _about_tier(outcome))
+        yield from (Note(text, name) for text in (*_about_tier(outcome), *_about_rollout(outcome)))
         yield from (Note(text, f"{name}.age") for text in _about_age(outcome))
         if outcome.tier.target:
             yield from (Note(NO_TOOL_OVERLAPS, path) for path in instant_recycles(evaluation, name))
@@ -187,15 +189,34 @@ def _about_age(outcome: TierOutcome) -> Iterator[str]:
         )
 
 
+def _about_rollout(outcome: TierOutcome) -> Iterator[str]:
+    tier, placement = outcome.tier, placement_of(outcome.tier.block)
+    if (batches := tier.batches) and placement:
+        left = batches.replicas - batches.size
+        if not len(outcome.restart_times) and not outcome.deploys:
+            yield "rollout has no effect, as the tier is neither restarted nor deployed within the horizon."
+        elif not placement.load and left < placement.need:
+            yield (
+                f"every rollout is an outage, as it leaves {left} of the {batches.replicas} replicas and the tier "
+                f"needs {placement.need}. Lower rollout.batch, or add replicas."
+            )
+    if tier.target and (hosts := len(tier.target.hosts)) and tier.servers not in (None, hosts):
+        yield (
+            f"target.hosts names {counted(hosts, 'host')}, but this design has {tier.servers}. Name one host for "
+            "each before you export the schedule."
+        )
+
+
 def _about_tier(outcome: TierOutcome) -> Iterator[str]:
     tier, life, oldest = outcome.tier, outcome.life, float(outcome.ages.max())
     so_far, twice_as_old = life.cumulative_hazard_at(oldest), life.cumulative_hazard_at(2 * oldest)
-    if len(outcome.restart_times) and twice_as_old <= 2 * so_far * (1 + 1e-6) and not ever_ages(life, oldest):
+    is_for_ageing = len(outcome.restart_times) and not tier.rollout
+    if is_for_ageing and twice_as_old <= 2 * so_far * (1 + 1e-6) and not ever_ages(life, oldest):
         yield "its failure rate does not rise with age, so restarting it buys nothing, or does harm."
     if tier.restart_every and (outcome.design.rejuvenation.policy not in PERIODIC or not tier.rejuvenated):
         yield "restart_every has no effect unless the policy is interval or optimal, and the tier has rejuvenate: true."
-    settings = outcome.design.rejuvenation
-    if len(outcome.restart_times) and settings.windows and tier.restart_downtime > settings.duration:
+    settings, length = outcome.design.rejuvenation, outcome.design.restart_length(tier)
+    if len(outcome.restart_times) and settings.windows and tier.restart_downtime > length:
         yield "its restart_downtime can run past a window's end; make rejuvenation.duration at least as long."
     repairs_itself = not outcome.method.needs_restore_time
     if tier.restore_time is not None and repairs_itself:

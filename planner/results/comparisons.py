@@ -39,7 +39,10 @@ def compare(space: Space, winner: Evaluation, metrics: MetricValues) -> Comparis
         no_policy = Rejuvenation().model_copy(update={"freezes": winner.design.rejuvenation.freezes})
         other = Evaluation(winner.design.with_changes(rejuvenation=no_policy), control=winner)
         found["without_rejuvenation"] = _figures(other)
-        found["savings"]["restarts"] = _saving(space, winner, metrics, other)
+        found["savings"]["restarts"] = saving = _saving(space, winner, metrics, other)
+        # A rollout also brings patches, which no metric counts.
+        if any(outcome.tier.rollout and len(outcome.restart_times) for outcome in winner.tiers.values()):
+            saving["is_harmful"] = False
     if unrecycled := never_recycled(winner.design):
         rival = None
         # With no recycling, a threshold may need too many restarts.

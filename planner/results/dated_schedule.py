@@ -1,5 +1,6 @@
 """The winner's schedule with dates, as entries and in a sentence."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime, timedelta
 from itertools import product
@@ -7,16 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from planner.errors import listed
+from planner.errors import counted, listed
 from planner.evaluation.design import Evaluation
 from planner.evaluation.tier import TierOutcome
 from planner.fields.moments import local_time, stamp
 from planner.fields.units import format_setting, format_time
 from planner.maintenance.calendar import ROUNDING_HOURS, calendar_of
-from planner.maintenance.entries import Entry, Server
+from planner.maintenance.entries import Entry, Server, Step
 from planner.maintenance.preflight import endless_restarts
 from planner.maintenance.recurrence import NoRuleError, extra_firings, rule_of
+from planner.maintenance.schedule import Schedule
 from planner.metrics import described
+from planner.numerics.timelines.batches import Batches
 from planner.results.schedule_caveats import OBSTACLES
 from planner.search.scheduling import scheduled
 from planner.study.design import Design
@@ -24,25 +27,45 @@ from planner.study.goal import objectives_of
 from planner.study.schedule_goal import schedule_goal
 
 
-def entries(evaluation: Evaluation) -> list[Entry]:
-    schedule, curve, begins = evaluation.schedule, evaluation.schedule.curve, evaluation.design.begins
-    found = [
-        Entry(
-            hours,
-            begins + timedelta(hours=hours),
-            tuple(curve.names[tier] for tier in tiers),
-            schedule.reliability_at(hours),
-            schedule.reliability_at(hours + curve.duration, hours),
-            float(curve.duration),
-        )
-        for hours, tiers in schedule.occasions
+def _of_the_policy(design: Design, schedule: Schedule) -> Iterator[Entry]:
+    """Tiers that restart at one time share an entry, unless they take different times, or have a rollout or hosts."""
+    curve, begins = schedule.curve, design.begins
+    batches = [tier.batches for tier in curve.tiers]
+    kinds = [
+        (design.restart_length(tier), index if batches[index] or tier.hosts else None)
+        for index, tier in enumerate(curve.tiers)
     ]
+    for hours, tiers in schedule.occasions:
+        levels = schedule.reliability_at(hours), schedule.reliability_at(hours + curve.duration, hours)
+        for kind in dict.fromkeys(kinds[tier] for tier in tiers):
+            together = [tier for tier in tiers if kinds[tier] == kind]
+            names, at = tuple(curve.names[tier] for tier in together), begins + timedelta(hours=hours)
+            steps, hosts = _steps(at, batches[together[0]]), curve.tiers[together[0]].hosts
+            yield Entry(hours, at, names, *levels, kind[0], steps=steps, hosts=hosts)
+
+
+def _steps(at: datetime, batches: Batches | None) -> tuple[Step, ...]:
+    if not batches:
+        return ()
+    return tuple(
+        Step(at + timedelta(hours=number * batches.takes), tuple(replica + 1 for replica in replicas))
+        for number, replicas in enumerate(batches.members)
+    )
+
+
+def entries(evaluation: Evaluation) -> list[Entry]:
+    schedule, begins = evaluation.schedule, evaluation.design.begins
+    found = list(_of_the_policy(evaluation.design, schedule))
     for name, outcome in evaluation.tiers.items():
         for path, copies, born, own in outcome.own_restarts:
             for (age, number), copy in product(zip(own.hours, own.servers, strict=True), range(copies)):
                 hours, server = born + age, Server(name + path, number, copy + 1 if copies > 1 else None)
                 level, at = schedule.reliability_at(hours), begins + timedelta(hours=hours)
-                found.append(Entry(hours, at, (name,), level, level, float(own.duration), server))
+                # The hosts are the tier's, so they cannot name the servers of a block inside it.
+                hosts = () if path else outcome.tier.hosts[number - 1 : number]
+                found.append(
+                    Entry(hours, at, (name,), level, level, float(own.duration), server, hosts=hosts)
+                )
     return sorted(found, key=lambda entry: entry.hours)
 
 
@@ -64,6 +87,10 @@ def _restarts_in_words(name: str, outcome: TierOutcome) -> str:
     times, sentences = outcome.restart_times, []
     if len(times):
         sentences.append(f"Restart {name} {_times(len(times))}{_rule_in_words(outcome)}.")
+        if (batches := outcome.tier.batches) and batches.size:
+            sentences.append(
+                f"Take {counted(batches.size, 'replica')} at a time, {format_time(batches.takes)} apart."
+            )
     if servers := sum(rolling.total for rolling in outcome.own_restarts):
         sentences.append(f"Restart the servers of {name} one at a time, {servers} in all.")
     return " ".join(sentences)
@@ -80,14 +107,14 @@ def _rule_in_words(outcome: TierOutcome) -> str:
         return f", on {first}"
     with suppress(NoRuleError):
         rule = rule_of(design, moments)
-        return f": {rule.in_words()}" + (
-            f", from {first} to {last}" if extra_firings(design, rule, moments) else ""
-        )
+        if extra_firings(design, rule, moments):
+            return f": {rule.in_words()}, from {first} to {last}"
+        return f": {rule.in_words()}" + (f", from {first}" if rule.every > 1 else "")
     settings = design.rejuvenation
     if settings.policy == "interval" and tier.restart_every:
         since = "its last restart or deploy" if outcome.deploys else "its last restart"
         after = f"{format_setting(tier.restart_every)} after {since}"
-        if settings.windows or settings.freezes:
+        if settings.windows or settings.freezes or settings.at_once:
             return f", at the times in the schedule. Each restart is as late as allowed, and is due {after}"
         return f": {after}"
     gaps = np.diff(times)

@@ -10,6 +10,7 @@ from planner.fields.moments import local_time
 from planner.fields.units import format_probability, format_time
 from planner.maintenance.calendar import Obstacle
 from planner.maintenance.schedule import Delay
+from planner.results.calendar_caveats import collisions, lack_of_room
 
 
 class Explained(NamedTuple):
@@ -21,6 +22,7 @@ OBSTACLES: dict[Obstacle, Explained] = {
     "window": Explained("no window opens in time", "Add a window"),
     "freeze": Explained("a freeze is in the way", "Shorten the freeze"),
     "clock change": Explained("the clock change moves or skips its window", "Widen the window"),
+    "at_once": Explained("other restarts leave no room", "Raise at_once"),
 }
 #: The policies that read `restart_every`.
 PERIODIC = ("interval", "optimal")
@@ -55,10 +57,11 @@ def _about_delays(evaluation: Evaluation) -> Iterator[str]:
         aged = [name for name, tier in zip(curve.names, curve.tiers, strict=True) if tier.age]
         if aged and not any(hours < first.due for hours, _ in schedule.occasions):
             remedy += f", check the age of {', '.join(aged)}"
+        remedy += f", or {'lengthen restart_every' if periodic else 'add redundancy'}."
         yield (
             f"A restart{f' of {names}' if names else ''} is due on {dated(first.due)}, but {cause}, so it is made "
             f"{made}. {lateness}{f', so {_fall(worst)}' if worst else ''}. "
-            f"{remedy}, or {'lengthen restart_every' if periodic else 'add redundancy'}."
+            f"{lack_of_room(evaluation) if obstacle == 'at_once' else remedy}"
         )
 
 
@@ -71,8 +74,11 @@ def about_schedule(evaluation: Evaluation) -> Iterator[str]:
         fall = _fall(schedule.cumulative_hazard_at(when))
         how = f"after {format_time(when)}" if when else "from the start, as the tiers are already old"
         yield f"The threshold of {settings.threshold} is not held: {fall} {how}."
+    yield from collisions(evaluation)
     if schedule.doubt and settings.policy == "cheapest":
-        yield "The cheapest schedule was sought with a beam, as there were too many to try all; it is not proven."
+        yield f"This schedule is not proven to be the cheapest: {schedule.doubt}."
+    if settings.policy == "none" and settings.at_once:
+        yield "The rejuvenation policy is none, so at_once has no effect. It does not count deploys."
     if settings.policy == "none" and any(tier.deploys for tier in evaluation.design.tiers.values()):
         if settings.threshold or settings.windows:
             yield "The rejuvenation policy is none, so its threshold and windows have no effect."
@@ -84,7 +90,7 @@ def about_schedule(evaluation: Evaluation) -> Iterator[str]:
         yield "The optimal policy does not plan by the threshold; to hold one, require a min_reliability."
     if settings.policy != "none" and not schedule.curve.names:
         yield "No tier can be restarted; set rejuvenate: true on those that can."
-    if (settings.windows or settings.freezes) and any(
-        tier.own_restarts for tier in evaluation.tiers.values()
-    ):
-        yield "Rolling restarts are not bound by the windows and freezes."
+    rules = [*["the windows and freezes"] * bool(settings.windows or settings.freezes)]
+    rules += ["at_once"] * bool(settings.at_once)
+    if rules and any(tier.own_restarts for tier in evaluation.tiers.values()):
+        yield f"Rolling restarts are not bound by {', or by '.join(rules)}."

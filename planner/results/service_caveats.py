@@ -38,7 +38,7 @@ _REMEDIES = {
     Cause.FAILOVERS: ("failovers", "More replicas do not help; make a failover faster, or more sure to work"),
     Cause.RESTARTS: (
         "restarts",
-        "Shorten the restart_downtime, or restart less often or when the traffic is low",
+        "Lower rollout.batch or the restart_downtime, or restart less often or when the traffic is low",
     ),
     Cause.RECYCLES: ("recycles", "Shorten recycle.downtime, or allow more replicas"),
     Cause.OVERLOAD: ("too high a load", "Allow more replicas"),
@@ -52,7 +52,7 @@ def about_service(
     if design.schedule_doubt == TIER_BY_TIER:
         yield (
             "The optimal policy plans each tier by itself, and cannot see traffic, shared zones, a load, an "
-            "impact or breach_chance. To plan for the whole service, use the policy interval, and leave "
+            "impact, a rollout or breach_chance. To plan for the whole service, use the policy interval, and leave "
             "restart_every open."
         )
     if not design.simulates_service:
@@ -122,10 +122,10 @@ def _about_requirement(
 def _unchangeable_tiers(space: Space, answer: Evaluation) -> list[str]:
     """The tiers whose outages no open value can change."""
     shared = {variable.path[0] for variable in space.variables} - {"tiers", "outage_cost", "downtime_cost"}
-    # A policy other than interval plans a tier's restarts by the other tiers too.
-    is_scheduled_alone = "rejuvenation" not in shared and answer.design.rejuvenation.policy in (
-        "none",
-        "interval",
+    # With at_once, or a policy other than interval, the calendar places a tier's restarts by the other tiers too.
+    settings = answer.design.rejuvenation
+    is_scheduled_alone = (
+        "rejuvenation" not in shared and settings.policy in ("none", "interval") and not settings.at_once
     )
     return [
         tier.name

@@ -9,6 +9,9 @@ from planner.evaluation.design import Evaluation
 from planner.evaluation.standard_errors import NOISE
 from planner.maintenance.optimal.candidates import candidates_of
 from planner.maintenance.optimal.regular import regular_times
+from planner.maintenance.policies import plan_schedule
+from planner.maintenance.schedule import MOVED
+from planner.metrics import MetricValues
 from planner.search.exact.bounding import best, doubt_of_schedules, needed
 from planner.search.exact.nearest import nearest
 from planner.search.exact.options import Options, OptionTable
@@ -37,6 +40,7 @@ def scheduled_design(space: Space, vector: DesignVector) -> Design:
     return _with_schedules(design, [int(each or 0) for each in schedules], "")
 
 
+@lru_cache(maxsize=1)
 def scheduled(design: Design) -> Design:
     """The design with its restart times, if its policy needs them chosen."""
     if not design.is_optimal:
@@ -56,8 +60,7 @@ def _scheduled(design: Design) -> Design:
         options, choice = feasible, choices[0]
     elif design.rejuvenation.goal and schedule_goal(design).require:
         # A schedule's own goal rules no design out. The nearest schedule would be the one with the most restarts.
-        settings = design.rejuvenation.model_copy(update={"goal": LEAST_COST})
-        fallback = _scheduled(design.with_changes(rejuvenation=settings))
+        fallback = _scheduled(design.with_rejuvenation(goal=LEAST_COST))
         return design.restarted_at(fallback.restart_times, fallback.schedule_doubt)
     else:
         options = [tier.evaluated() for tier in tiers]
@@ -109,34 +112,45 @@ def _with_schedules(design: Design, schedules: Sequence[int], doubt: str) -> Des
         for (name, tier), schedule in zip(design.tiers.items(), schedules, strict=True)
         if tier.rejuvenated
     }
-    return _as_regular_as_is_optimal(design.restarted_at(times, doubt))
+    best = design.restarted_at(times, doubt).with_rejuvenation(at_once=None)
+    chosen = _as_regular_as_is_optimal(best).with_study(design.study)
+    # The calendar's capacity only takes choices away. So times that are as good as the best without it are proven.
+    if design.rejuvenation.at_once and not doubt and _is_moved(chosen) and not _is_as_good(chosen, best):
+        return chosen.restarted_at(chosen.restart_times, MOVED)
+    return chosen
 
 
-def _as_regular_as_is_optimal(design: Design) -> Design:
-    """Move each tier's restarts to one time of day, so that they can be exported as a rule.
+def _is_moved(design: Design) -> bool:
+    schedule = plan_schedule(design, design.context())
+    return any(
+        tuple(schedule.times_of(name).tolist()) != times for name, times in design.restart_times.items()
+    )
 
-    The move is made only if it costs at most half of the tolerance within which a schedule counts as optimal.
-    """
-    goal, optimum = schedule_goal(design), None
-    if len(goal.objectives) > 1:
-        return design
-    names = ["total_cost", *goal.metrics]
-    for name, times in design.restart_times.items():
-        for regular in regular_times(design, times):
-            optimum = optimum or Evaluation(design).metrics(names)
+
+@lru_cache(maxsize=1)
+def _metrics_of(design: Design) -> MetricValues:
+    return Evaluation(design).metrics(["total_cost", *schedule_goal(design).metrics])
+
+
+def _is_as_good(design: Design, best: Design) -> bool:
+    """Whether other times cost at most half of the tolerance within which a schedule counts as optimal."""
+    goal, evaluation, optimum = schedule_goal(design), Evaluation(design), _metrics_of(best)
+    found = evaluation.metrics(["total_cost", *goal.metrics])
+    scores = [(each.score(found), each.score(optimum)) for each in (*goal.objectives, *LEAST_COST.objectives)]
+    return (
+        all(new <= old + OPTIMAL / 2 * abs(old) for new, old in scores)
+        and not evaluation.schedule.delays
+        and not any(rule.is_violated_by(found) for rule in goal.require)
+    )
+
+
+def _as_regular_as_is_optimal(best: Design) -> Design:
+    """Move each tier's restarts to one time of day, so that they can be exported as a rule, if that is as good."""
+    design = best
+    for name, times in best.restart_times.items() if len(schedule_goal(best).objectives) <= 1 else ():
+        for regular in regular_times(design, design.tiers[name], times):
             other = design.restarted_at({**design.restart_times, name: regular}, design.schedule_doubt)
-            evaluation = Evaluation(other)
-            found = evaluation.metrics(names)
-            scores = [
-                (each.score(found), each.score(optimum))
-                for each in (*goal.objectives, *LEAST_COST.objectives)
-            ]
-            is_as_good = all(new <= old + OPTIMAL / 2 * abs(old) for new, old in scores)
-            if (
-                is_as_good
-                and not evaluation.schedule.delays
-                and not any(rule.is_violated_by(found) for rule in goal.require)
-            ):
+            if _is_as_good(other, best):
                 design = other
                 break
     return design

@@ -7,17 +7,15 @@ from itertools import chain
 from planner import limits
 from planner.errors import quote, suggest
 from planner.fields.mistakes import KeyPath, Mistake
-from planner.fields.moments import in_utc
-from planner.fields.units import format_time
-from planner.fields.windows import longest_opening
 from planner.metrics import Source, described, kind_of, tier_of
 from planner.models.interfaces import SelfRepairing
 from planner.models.outages import outages_of
 from planner.study.goal import Goal
+from planner.study.maintenance_checks import maintenance_mistakes
 from planner.study.metric_names import metric_names, tier_options
 from planner.study.service_checks import service_mistakes
 from planner.study.space import Space, policies_of
-from planner.study.study import THRESHOLD_POLICIES, Study
+from planner.study.study import THRESHOLD_POLICIES
 from planner.study.today import has_today, missing_nows, space_today
 from planner.study.tree import alternatives
 from planner.study.uncertain_inputs import uncertainty_mistakes
@@ -42,7 +40,7 @@ def mistakes_across(space: Space) -> Iterator[Mistake]:
 
 
 def _of_designs(space: Space) -> Iterator[Mistake]:
-    return chain(_tiers(space), _rejuvenation(space.study), service_mistakes(space))
+    return chain(_tiers(space), maintenance_mistakes(space), service_mistakes(space))
 
 
 def _tiers(space: Space) -> Iterator[Mistake]:
@@ -54,8 +52,9 @@ def _tiers(space: Space) -> Iterator[Mistake]:
         else:
             yield from _misplaced_repairs(space, name)
         wishes = {
-            block.rejuvenated_by_default if option.rejuvenate is None else option.rejuvenate
+            option.is_rejuvenated_with(block, rollout)
             for option, block in tier_options(tier)
+            for rollout in alternatives(option.rollout)
         }
         if len(wishes) == 1 and not policies_of(space.study).isdisjoint(THRESHOLD_POLICIES):
             wishes |= {option.rejuvenated for option, _ in space.options_that_come_back(name)}
@@ -131,43 +130,3 @@ def _may_have_a_curve(space: Space) -> bool:
         for name in space.tier_roots
         for vector in space.tier_samples(name)
     )
-
-
-def _rejuvenation(study: Study) -> Iterator[Mistake]:
-    try:
-        if study.start:
-            in_utc(study.start, study.timezone)
-    except ValueError as error:
-        yield ("start",), str(error)
-    deployed = next(
-        (
-            name
-            for name, tier in study.tiers.items()
-            for option, block in tier_options(tier)
-            if option.deploys
-            and (block.rejuvenated_by_default if option.rejuvenate is None else option.rejuvenate)
-        ),
-        None,
-    )
-    for settings in alternatives(study.rejuvenation):
-        if settings.goal and "optimal" not in alternatives(settings.policy):
-            yield (
-                ("rejuvenation", "goal"),
-                "is read only by the optimal policy; remove it, or use that policy",
-            )
-        for policy in alternatives(settings.policy):
-            if policy in THRESHOLD_POLICIES and None in alternatives(settings.threshold):
-                yield ("rejuvenation", "threshold"), f"is missing, and {policy} needs it; add one, like 0.99"
-            if policy == "cheapest" and deployed:
-                yield (
-                    ("rejuvenation", "policy"),
-                    f"cheapest cannot plan around the deploys of {deployed}, as a deploy can make an earlier restart "
-                    "the better one; use optimal or weakest-tier",
-                )
-        duration = min(alternatives(settings.duration))
-        for windows in alternatives(settings.windows):
-            if windows and duration * 60 > longest_opening(windows) + 1e-6:
-                yield (
-                    ("rejuvenation", "duration"),
-                    f"{format_time(duration)} fits no window; shorten it, or widen one",
-                )

@@ -1,7 +1,7 @@
 """Which studies, and which of their metrics, come from a simulation of the whole service.
 
-A study is *coupled* if traffic, shared zones, a load or an impact tie its tiers together. Its outages and downtime are
-then simulated. In any other study only `breach_chance` is.
+A study is *coupled* if traffic, shared zones, a load, an impact or a rollout tie its tiers together. Its outages and
+downtime are then simulated. In any other study only `breach_chance` is.
 """
 
 from collections.abc import Iterator
@@ -34,12 +34,22 @@ def value_of(block: Block, field: str) -> Any:
     return block._unless_redefined(field)
 
 
+def has_rollouts(study: Study) -> bool:
+    return any(option.rollout for tier in study.tiers.values() for option in alternatives(tier))
+
+
+def fits_whole_restarts(study: Study) -> bool:
+    """See `Design.fits_whole_restarts`."""
+    return has_rollouts(study) or any(settings.at_once for settings in alternatives(study.rejuvenation))
+
+
 def is_coupled(study: Study) -> bool:
     """It holds for all designs of a study if it does for one, so that a search compares them by one definition."""
     return (
         study.traffic is not None
         or study.zones is not None
         or any(option.impact is not None for tier in study.tiers.values() for option in alternatives(tier))
+        or has_rollouts(study)
         or any(value_of(block, "load") is not None for _, block in replica_sets(study))
     )
 

@@ -29,6 +29,8 @@ class Design:
     schedule_doubt: str = ""
     #: Its outages and downtime come from a simulation of the whole service. See `planner.study.coupling`.
     is_coupled: bool = False
+    #: The study has `at_once` or a rollout. A restart's downtime or rollout must then fit in its window too.
+    fits_whole_restarts: bool = False
 
     @property
     def tiers(self) -> Mapping[str, Tier]:
@@ -78,6 +80,10 @@ class Design:
         """Whether any of its metrics comes from a simulation of the whole service."""
         return self.is_coupled or self.study.slo is not None
 
+    def restart_length(self, tier: Tier) -> float:
+        """The hours of the calendar that one restart of a tier takes."""
+        return float(max(self.rejuvenation.duration, tier.restart_hours if self.fits_whole_restarts else 0.0))
+
     def simulates_metric(self, name: str) -> bool:
         return simulates_metric(self.study, self.is_coupled, name)
 
@@ -117,9 +123,18 @@ class Design:
         """The same design with other values for some fields of its study, such as `goal=...`."""
         return self.with_study(self.study.model_copy(update=fields))
 
+    def with_rejuvenation(self, **fields: Any) -> "Design":
+        """The same design with other values for some fields of its `rejuvenation`."""
+        return self.with_changes(rejuvenation=self.rejuvenation.model_copy(update=fields))
+
     def of_one_tier(self, name: str, tier: Tier) -> "Design":
         """That tier alone, with no restart times. Designs that share the tier then share its cached results."""
-        return Design(self.study.of_one_tier(name, tier), self.transient_tiers, self.smallest_probability)
+        return Design(
+            self.study.of_one_tier(name, tier),
+            self.transient_tiers,
+            self.smallest_probability,
+            fits_whole_restarts=self.fits_whole_restarts,
+        )
 
     def restarted_at(self, times: Mapping[str, tuple[float, ...]], doubt: str = "") -> "Design":
         return replace(self, restart_times=FrozenMap(times), schedule_doubt=doubt)

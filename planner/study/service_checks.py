@@ -1,4 +1,4 @@
-"""Mistakes in a study that uses an SLO, traffic, shared zones, a load or an impact."""
+"""Mistakes in a study that uses an SLO, traffic, shared zones, a load, an impact or a rollout."""
 
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -16,7 +16,7 @@ from planner.models.timelines import (
     simulated_blocks,
 )
 from planner.study.coupling import replica_sets, value_of
-from planner.study.space import MAX_SAMPLES, Space
+from planner.study.space import Space
 from planner.study.study import SERVICE_KEYS, Study, Tier
 from planner.study.tree import alternatives
 from planner.study.uncertain_inputs import confidence_of
@@ -35,15 +35,9 @@ def service_mistakes(space: Space) -> Iterator[Mistake]:
     yield from chain(_windows(study), _placements(study), _zones(space))
     if space.simulates_service:
         for name in study.tiers:
-            mistakes = (each for tier in _sensible_options(space, name) for each in _of_tier(study, tier))
+            mistakes = (each for tier in space.sensible_options(name) for each in _of_tier(study, tier))
             yield from ((("tiers", name, *path), text) for path, text in islice(mistakes, 1))
     yield from _goal(space)
-
-
-def _sensible_options(space: Space, name: str) -> Iterator[Tier]:
-    sampled = (space.tier(name, vector)[0] for vector in space.tier_samples(name, MAX_SAMPLES))
-    options = dict.fromkeys(chain(sampled, islice(space.representative_options(name), MAX_SAMPLES)))
-    return (tier for tier in options if not any(tier.conflicts()))
 
 
 def _windows(study: Study) -> Iterator[Mistake]:

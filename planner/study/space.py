@@ -4,7 +4,7 @@ import random
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from itertools import islice, product
+from itertools import chain, islice, product
 from typing import Any
 
 from planner.fields.mistakes import KeyPath, Mistake
@@ -13,7 +13,7 @@ from planner.fields.records import FrozenMap
 from planner.models.block import Block, Context
 from planner.models.interfaces import SelfRepairing
 from planner.models.outages import outages_of
-from planner.study.coupling import is_coupled
+from planner.study.coupling import fits_whole_restarts, is_coupled
 from planner.study.design import Design
 from planner.study.rarity import smallest_relevant_probability
 from planner.study.study import Study, Tier
@@ -44,7 +44,9 @@ class Space:
         # What all designs share. Its study is still open, so it cannot be evaluated itself.
         self.is_coupled = beside_coupled or is_coupled(study)
         transient = frozenset(filter(self._may_be_transient, study.tiers))
-        self._shared = Design(study, transient, is_coupled=self.is_coupled)
+        self._shared = Design(
+            study, transient, is_coupled=self.is_coupled, fits_whole_restarts=fits_whole_restarts(study)
+        )
         self._settings = self._compile(study.model_copy(update={"tiers": FrozenMap()}), (), self.roots)
         self.size = count(self.roots)
         self.float_size = None if self.size is None else float(min(self.size, 10**308))
@@ -115,6 +117,12 @@ class Space:
         return (
             self.tier(name, vector)[0] for vector in islice(product(*representatives), MAX_REPRESENTATIVES)
         )
+
+    def sensible_options(self, name: str) -> Iterator[Tier]:
+        """A sample of a tier's options, with its corners, and without those whose values conflict."""
+        sampled = (self.tier(name, vector)[0] for vector in self.tier_samples(name, MAX_SAMPLES))
+        options = dict.fromkeys(chain(sampled, islice(self.representative_options(name), MAX_SAMPLES)))
+        return (tier for tier in options if not any(tier.conflicts()))
 
     def design(self, vector: DesignVector) -> Design:
         tiers = FrozenMap({name: self.tier(name, vector[span])[0] for name, span in self.tier_span.items()})

@@ -1,6 +1,5 @@
 """The study: a system, what it costs to keep, and a goal."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime
@@ -22,58 +21,32 @@ from planner.fields.types import (
     Label,
     Name,
     OneOrMany,
-    PositiveRate,
+    PositiveCount,
     PositiveTime,
     Probability,
     Threshold,
     Time,
     one_of,
-    parse_label,
     parsed_by,
     quantity,
     whole,
 )
 from planner.fields.windows import Deploy, Freeze, Window, parse_deploy, parse_freeze, parse_window
-from planner.models.block import Context, Holder, is_estimated
+from planner.models.block import Block, Context, Holder, defined_by, is_estimated
+from planner.models.checks import is_outside
 from planner.models.repair_checks import block_conflicts, own_conflicts
+from planner.models.timelines import placement_of
+from planner.numerics.timelines.batches import Batches
 from planner.study.goal import LEAST_COST, Goal
+from planner.study.rollout import Rollout
 from planner.study.service import SharedZones, Slo, Traffic
+from planner.study.target import Target
 
 FORMAT_VERSION = 1
 THRESHOLD_POLICIES = ("whole-system", "weakest-tier", "cheapest")
 #: Keys of a study that are younger than its first format. A tier may have such a name, unless the study has the key.
 SERVICE_KEYS = ("slo", "traffic", "zones")
 _TEXT = {"type": "string"}
-_DNS_LABEL = r"[a-z0-9](?:[-a-z0-9]{0,61}[a-z0-9])?"
-
-
-def _parse_workload(value: Any) -> str:
-    text = parse_label(value)
-    if not re.fullmatch(
-        rf"{_DNS_LABEL}/(deployment|statefulset|daemonset)/{_DNS_LABEL}(\.{_DNS_LABEL})*", text
-    ):
-        raise ValueError(
-            f'{quote(text)} is not NAMESPACE/KIND/NAME in lower case; write one like "shop/deployment/api" '
-            "(the kinds are deployment, statefulset and daemonset)"
-        )
-    return text
-
-
-def _parse_unit(value: Any) -> str:
-    text = parse_label(value)
-    if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_.:@-]*", text):
-        raise ValueError(f'{quote(text)} is not the name of a systemd unit; write one like "api.service"')
-    return text
-
-
-def _parse_query(value: Any) -> str:
-    text = value.strip() if isinstance(value, str) else ""
-    if not 0 < len(text) <= 2000 or not "".join(text.split()).isprintable() or re.match(r"\w+://", text):
-        raise ValueError(
-            f"{quote(value)} is not a query; write one like 'process_start_time_seconds{{job=\"api\"}}'. "
-            "The address is the server's SPAREPLAN_PROMETHEUS_URL"
-        )
-    return text
 
 
 def _parse_version(value: Any) -> int:
@@ -90,35 +63,13 @@ def _parse_tier_name(name: str) -> str:
     return name
 
 
-class Gunicorn(FrozenRecord):
-    closed_fields = frozenset({"requests"})
-    known_fields = ("requests",)
-
-    requests: PositiveRate = Field(description="What one worker serves, such as 20/s.")
-
-
-class Target(FrozenRecord):
-    """What an export restarts or recycles, and what a plan watches."""
-
-    closed_fields = frozenset({"kubernetes", "systemd", "gunicorn", "prometheus"})
-
-    kubernetes: Annotated[str, parsed_by(_parse_workload, _TEXT)] | None = Field(
-        None, description="NAMESPACE/KIND/NAME."
-    )
-    systemd: Annotated[str, parsed_by(_parse_unit, _TEXT)] | None = Field(None, description="A unit's name.")
-    gunicorn: Gunicorn | None = Field(None, description="For max_requests: {requests: 20/s}.")
-    prometheus: Annotated[str, parsed_by(_parse_query, _TEXT)] | None = Field(
-        None, description="A query for its processes' start times, from which a plan takes its age."
-    )
-
-
 class Tier(Holder):
     """A top-level block, with what it takes to restart and restore it."""
 
     closed_fields = frozenset({"target"})
     recovery_fields = ("restore_time",)
     known_fields = ("age", "restart_every", "restart_cost")
-    yielding_keys = ("impact",)
+    yielding_keys = ("impact", "rollout")
 
     restart_cost: Amount = Field(0.0, description="The cost of one restart.")
     restore_time: Time | None = Field(None, description="How long an outage of this tier lasts.")
@@ -135,10 +86,36 @@ class Tier(Holder):
     impact: Probability | None = Field(
         None, description="The share of requests that fail while it is down; by default all."
     )
+    rollout: Rollout | None = Field(
+        None, description="For replicas: its restarts and deploys take a batch of them away at a time."
+    )
 
     @property
     def rejuvenated(self) -> bool:
-        return self.block.rejuvenated_by_default if self.rejuvenate is None else self.rejuvenate
+        return self.is_rejuvenated_with(self.block, self.rollout)
+
+    def is_rejuvenated_with(self, block: Block, rollout: Rollout | None) -> bool:
+        """For a tier whose block or rollout is still open. One with a rollout is patched, even if it does not age."""
+        return bool(rollout or block.rejuvenated_by_default) if self.rejuvenate is None else self.rejuvenate
+
+    @property
+    def batches(self) -> Batches | None:
+        return self.rollout.batches_of(self.servers) if self.rollout and self.servers else None
+
+    @property
+    def servers(self) -> int | None:
+        """How many replicas there are for `target.hosts` to name. None if its model has no replicas."""
+        return placement.replicas if (placement := placement_of(self.block)) else None
+
+    @property
+    def hosts(self) -> tuple[str, ...]:
+        """Those of `target.hosts` that this design uses."""
+        return self.target.hosts[: self.servers] if self.target else ()
+
+    @property
+    def restart_hours(self) -> float:
+        """How long its own settings make a restart last."""
+        return batches.length if (batches := self.batches) else self.restart_downtime
 
     @property
     def is_transient(self) -> bool:
@@ -149,7 +126,27 @@ class Tier(Holder):
         return own_conflicts(self.block)
 
     def conflicts(self) -> Iterator[Mistake]:
-        return iter(block_conflicts(self.block))
+        return iter(block_conflicts(self.block) or (self._rollout_conflicts() if self.rollout else ()))
+
+    def _rollout_conflicts(self) -> Iterator[Mistake]:
+        if not self.batches or is_outside(defined_by(self.block, "down_intervals")):
+            yield (
+                ("rollout",),
+                f"is only for a tier of the model replicas, and this one is {self.block.model}; use replicas, or "
+                "give restart_downtime for a restart of the whole tier",
+            )
+        elif self.restart_downtime:
+            yield (
+                ("rollout",),
+                "cannot go with restart_downtime; keep rollout if the replicas restart batch by batch, or "
+                "restart_downtime if all stop together",
+            )
+        elif self.restart_every and self.restart_every < self.restart_hours:
+            yield (
+                ("restart_every",),
+                f"is shorter than the rollout, which takes {units.format_time(self.restart_hours)}; lengthen it, or "
+                "raise rollout.batch",
+            )
 
     @property
     def rests_on_an_estimate(self) -> bool:
@@ -171,6 +168,9 @@ class Rejuvenation(FrozenRecord):
     )
     freezes: Annotated[tuple[Annotated[Freeze, parsed_by(parse_freeze, _TEXT)], ...], OneOrMany] = Field(
         (), description='Days without restarts, such as "2027-11-20..2027-11-30".'
+    )
+    at_once: PositiveCount | None = Field(
+        None, description="The most restarts that may be under way at one time. A rollout is one restart."
     )
     goal: Goal | None = Field(
         None, description="What optimal plans for, if not the study's goal. A miss is then only a warning."
@@ -289,7 +289,9 @@ class Study(FrozenRecord, ReleasedStudy):
         if any(isinstance(tier, Tier) and tier.deploys for tier in self.tiers.values()):
             return False
         match self.rejuvenation:
-            case Rejuvenation(policy="weakest-tier", threshold=float(threshold), windows=(), freezes=()):
+            case Rejuvenation(
+                policy="weakest-tier", threshold=float(threshold), windows=(), freezes=(), at_once=None
+            ):
                 return threshold <= 0.9999
             case Rejuvenation(policy="none"):
                 return True

@@ -6,6 +6,7 @@ from typing import Any
 
 from planner.fields.mistakes import KeyPath, Mistake
 from planner.fields.open_values import Choice, Range
+from planner.study.coupling import fits_whole_restarts
 from planner.study.design import Design
 from planner.study.space import Space
 from planner.study.tree import members, name_of, replaced, step_into
@@ -38,7 +39,12 @@ def space_today(space: Space) -> Space:
 
 def design_today(space: Space) -> Design:
     today = space_today(space)
-    return replace(space.design(space.at(0.5)), study=today.study, is_coupled=today.is_coupled)
+    return replace(
+        space.design(space.at(0.5)),
+        study=today.study,
+        is_coupled=today.is_coupled,
+        fits_whole_restarts=fits_whole_restarts(today.study),
+    )
 
 
 def labels_today(space: Space) -> dict[str, str | float]:

@@ -58,5 +58,5 @@ Limit = Annotated[int, Query(description="The page's size, up to 1000.")]
 
 
 Recurring = Annotated[
-    bool, Query(description="For ics, kubernetes and systemd: one daily or weekly rule for each tier.")
+    bool, Query(description="For ics, kubernetes, systemd and cron: one rule for each tier or host.")
 ]

@@ -35,7 +35,7 @@ class ExportContext:
     #: For CSV: "schedule", "designs", or None for whichever the study is about.
     table: str | None = None
     of_plan: ScheduleSeries | None = None
-    #: Whether each tier's restarts are to be one daily or weekly rule.
+    #: Whether each tier's restarts are to be one recurring rule.
     recurring: bool = False
 
     @cached_property

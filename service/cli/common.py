@@ -30,14 +30,15 @@ Overrides = Annotated[
 Recurring = Annotated[
     bool,
     typer.Option(
-        "--recurring", help="For ics, kubernetes and systemd: one daily or weekly rule for each tier."
+        "--recurring", help="For ics, kubernetes, systemd and cron: one rule for each tier or host."
     ),
 ]
 Output = Annotated[
-    str | None, typer.Option("--output", "-o", help="A file to write. For systemd and gunicorn, a folder/.")
+    str | None,
+    typer.Option("--output", "-o", help="A file to write. For systemd, cron and gunicorn, a folder/."),
 ]
 FormatName = Annotated[
-    str, typer.Option(help="json, csv, ics, html, kubernetes, systemd, gunicorn or optuna.")
+    str, typer.Option(help="json, csv, ics, html, kubernetes, systemd, cron, gunicorn or optuna.")
 ]
 Details = Annotated[bool, typer.Option("--details", help="Print the whole result, and not only the answer.")]
 Limit = Annotated[int, typer.Option(help="The most rows to print.")]
@@ -74,8 +75,8 @@ def write_export(export: "Export", output: str | None) -> None:
         print(head.decode(), end="", file=sys.stderr)
         for name, _, content in (file.partition(b"\n") for file in files):
             folder, file_name = Path(name.decode()).parent.name, Path(name.decode()).name
-            # A drop-in lies in its unit's folder. No other name from a server is followed.
-            path = Path(output, folder if folder.endswith(".d") else "", file_name)
+            # A file lies in the folder of its unit or host. A name from a server must not lead out of `output`.
+            path = Path(output, "" if folder.startswith(".") else folder, file_name)
             path.parent.mkdir(exist_ok=True)
             path.write_bytes(content)
     else:

@@ -2,8 +2,12 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import timedelta
+from itertools import chain
 
+from planner.fields.moments import stamp
 from planner.maintenance.entries import Entry
 from service.application.export_context import ExportContext
 
@@ -57,16 +61,31 @@ def _design_rows(context: ExportContext) -> Iterator[Sequence[object]]:
         yield design["number"], design["feasible"], *values, design["error"]
 
 
+def _schedule_rows(entry: Entry) -> Iterator[Mapping[str, object]]:
+    """A rollout has a row for each step."""
+    restart = replace(entry, steps=()).document()
+    if not entry.steps:
+        yield restart
+    for number, step in enumerate(entry.steps, start=1):
+        yield {
+            **restart,
+            "at": stamp(step.at),
+            "hours": entry.hours + (step.at - entry.at) / timedelta(hours=1),
+            "duration_hours": (entry.end_of(step) - step.at) / timedelta(hours=1),
+            "step": number,
+            "replicas": list(step.replicas),
+            "hosts": entry.hosts_of(step),
+        }
+
+
 def write(context: ExportContext) -> Iterator[bytes]:
     restarts = context.result["schedule"] or context.result["policy"] not in (None, "none")
     if context.table == "designs" or (context.table is None and not restarts):
         return _encoded(_design_rows(context))
-    return _encoded(
-        [
-            _SCHEDULE_COLUMNS,
-            *(
-                [restart.get(name) for name in _SCHEDULE_COLUMNS]
-                for restart in map(Entry.document, context.schedule)
-            ),
-        ]
-    )
+    columns = [
+        *_SCHEDULE_COLUMNS,
+        *("step", "replicas") * any(entry.steps for entry in context.schedule),
+        *("hosts",) * any(entry.hosts for entry in context.schedule),
+    ]
+    rows = (list(map(row.get, columns)) for entry in context.schedule for row in _schedule_rows(entry))
+    return _encoded(chain([columns], rows))

@@ -22,11 +22,12 @@ FORMATS = {
     "html": Format("html_file", "text/html", "html"),
     "kubernetes": Format("kubernetes", "application/yaml", "yaml"),
     "systemd": Format("systemd", "text/plain", "systemd.txt"),
+    "cron": Format("crontab", "text/plain", "crontab"),
     "gunicorn": Format("gunicorn", "text/plain", "conf.py"),
     "optuna": Format("journal", "application/x-ndjson", "journal.log"),
 }
 TABLES = ("schedule", "designs")
-RECURRING = ("ics", "kubernetes", "systemd")
+RECURRING = ("ics", "kubernetes", "systemd", "cron")
 
 
 def export(context: ExportContext, name: str) -> Export:
@@ -53,10 +54,8 @@ def _hint(context: ExportContext, name: str) -> str:
         return dependencies.in_one_sentence(context)
     if name not in RECURRING or context.recurring:
         return ""
-    from service.exports import rules
+    from service.exports import rules, targets
 
-    times = rules.restart_times(context)
-    tiers = [
-        tier for tier in times if name == "ics" or getattr(context.design.tiers[tier].target, name, None)
-    ]
-    return rules.HINT if rules.rules_would_help(context, tiers) else ""
+    if name == "ics":
+        return rules.HINT * rules.rules_would_help(context, rules.restart_times(context).items(), name)
+    return rules.HINT * targets.have_rules(context, targets.targets_of(context, name), name)

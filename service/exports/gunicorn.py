@@ -9,7 +9,7 @@ from service.protocol import FILE_MARKER
 
 
 def write(context: ExportContext) -> list[bytes]:
-    found, left_out = recycled_tiers(context, "gunicorn", "{requests: 20/s}")
+    found, left_out = recycled_tiers(context, "gunicorn")
     # Python would read an encoding from a name in the first two lines.
     notes = [
         "Settings for gunicorn --config",

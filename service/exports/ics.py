@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 
 from icalendar import Calendar, Event, Timezone, vText
 
-from planner.fields.moments import stamp
+from planner.fields.moments import clock_time, stamp
 from planner.fields.units import format_probability
-from planner.maintenance.entries import Kind
+from planner.maintenance.entries import Entry, Kind
 from planner.maintenance.recurrence import DAYS, Rule
 from planner.version import __version__
 from service.application.export_context import ExportContext
@@ -40,7 +40,9 @@ def write(context: ExportContext) -> list[bytes]:
         for name in ("description", "x-wr-caldesc"):
             calendar.add(name, _Text(depends))
     times = restart_times(context)
-    rules = rules_of(context, times) if context.recurring else {}
+    rules = (
+        dict(zip(times, rules_of(context, times.items(), "ics"), strict=True)) if context.recurring else {}
+    )
     for zone in {rule.zone for rule in rules.values()} - {"UTC"}:
         moments = [moment.date() for each in times.values() for moment in each]
         year = timedelta(days=366)
@@ -83,8 +85,19 @@ def _events(context: ExportContext) -> Iterator[Event]:
             identity = f"{what}/{made[tiers[0]] if entry.kind is Kind.TIERS else stamp(entry.at)}"
             before, after = map(format_probability, (entry.reliability_before, entry.reliability_after))
             event = _event(context, identity, what, entry.at, entry.duration_hours)
-            event.add("description", f"Reliability goes from {before} to {after}.")
+            lines = [f"Reliability goes from {before} to {after}.", *_hosts_and_steps(context, entry)]
+            event.add("description", _Text("\n".join(lines)))
             yield event
+
+
+def _hosts_and_steps(context: ExportContext, entry: Entry) -> list[str]:
+    zone = ZoneInfo(context.result["timezone"])
+    if entry.steps:
+        return [
+            f"The steps of the rollout ({zone}):",
+            *(f"{clock_time(step.at, zone.key)} {entry.taken_in(step)}" for step in entry.steps),
+        ]
+    return [f"Hosts: {', '.join(entry.hosts)}"] if entry.hosts else []
 
 
 def _recurring_events(context: ExportContext, rules: dict[str, Rule]) -> Iterator[Event]:
@@ -101,6 +114,10 @@ def _recurring_events(context: ExportContext, rules: dict[str, Rule]) -> Iterato
             event = _event(context, identity, tier, own[0].at.astimezone(zone), own[0].duration_hours)
             repeats: dict[str, object] = {"freq": "daily" if rule.is_daily else "weekly"}
             repeats |= {"count": len(own)} if len(own) <= MAX_COUNT else {"until": own[-1].at}
+            if rule.every > 1:
+                repeats["interval"] = rule.every
+            if lines := _hosts_and_steps(context, own[0]):
+                event.add("description", _Text("\n".join(lines)))
             if not rule.is_daily:
                 repeats["byday"] = [DAYS[day][:2].upper() for day in rule.days]
             event.add("rrule", repeats)

@@ -13,17 +13,11 @@ from planner.errors import InputError
 from planner.maintenance.recurrence import Rule
 from service.application.export_context import ExportContext
 from service.exports import descheduler
+from service.exports.clock_checks import HAS_BEGUN, IS_DUE, LATEST_START_SECONDS
+from service.exports.crontab import cron_fields
 from service.exports.dependencies import notes_on_dependencies
 from service.exports.recycling import recycled_tiers
-from service.exports.rules import rules_would_help
-from service.exports.targets import (
-    HAS_BEGUN,
-    IS_DUE,
-    LATEST_START_SECONDS,
-    RestartTarget,
-    comments,
-    restart_targets,
-)
+from service.exports.targets import RestartTarget, comments, have_rules, restart_targets
 
 IMAGE = "alpine/k8s:1.36.2"
 MAX_CRONJOBS = 1000
@@ -33,11 +27,11 @@ RUN_IF_BEGUN = RUN_IF_DUE.replace(IS_DUE, HAS_BEGUN)
 
 
 def write(context: ExportContext) -> list[bytes]:
-    recycled, left_out = recycled_tiers(context, "kubernetes", "shop/deployment/api")
-    found, notes = restart_targets(context, "kubernetes", "shop/deployment/api", bool(recycled))
+    recycled, left_out = recycled_tiers(context, "kubernetes")
+    found, notes = restart_targets(context, "kubernetes", bool(recycled))
     notes += [*left_out, *notes_on_dependencies(context, [each.path for each in recycled])]
     if sum(len(target.times) for target in found if not target.rule) > MAX_CRONJOBS:
-        is_regular = rules_would_help(context, [target.tier for target in found])
+        is_regular = have_rules(context, found, "kubernetes")
         remedy = "export with --recurring" if is_regular else "shorten the horizon"
         raise InputError(f"The schedule needs more CronJobs than the limit of {MAX_CRONJOBS:,}; {remedy}.")
     label = context.series.id[:16]
@@ -68,11 +62,8 @@ def _as_yaml(documents: list[dict[str, Any]]) -> str:
 
 
 def _when(time: datetime, rule: Rule | None) -> dict[str, str]:
-    if rule is None:
-        return {"schedule": f"{time.minute} {time.hour} {time.day} {time.month} *", "timeZone": "Etc/UTC"}
-    # In cron 0 is Sunday.
-    days = "*" if rule.is_daily else ",".join(map(str, sorted((day + 1) % 7 for day in rule.days)))
-    return {"schedule": f"{rule.minute} {','.join(map(str, rule.hours))} * * {days}", "timeZone": rule.zone}
+    fields, zone = cron_fields(time, rule)
+    return {"schedule": fields, "timeZone": zone if rule else "Etc/UTC"}
 
 
 def _documents(target: RestartTarget, label: str) -> Iterator[dict[str, Any]]:

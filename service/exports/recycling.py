@@ -6,6 +6,7 @@ from planner.errors import InputError
 from planner.models.block import running_blocks
 from planner.numerics.repairable.first_life import Repair
 from service.application.export_context import ExportContext
+from service.exports.targets import EXAMPLES
 
 
 class RecycledTier(NamedTuple):
@@ -18,7 +19,7 @@ class RecycledTier(NamedTuple):
     units: int
 
 
-def recycled_tiers(context: ExportContext, system: str, example: str) -> tuple[list[RecycledTier], list[str]]:
+def recycled_tiers(context: ExportContext, system: str) -> tuple[list[RecycledTier], list[str]]:
     """Those that `system` can recycle, and notes on the rest."""
     best, found, notes = context.result["best"], [], []
     if not best or not best["metrics"].get("recycles"):
@@ -39,7 +40,7 @@ def recycled_tiers(context: ExportContext, system: str, example: str) -> tuple[l
             notes.append(f"LEFT OUT, as it has no {system} target: the recycling of {name}")
     if not any(getattr(tier.target, system, None) for tier in context.design.tiers.values()):
         raise InputError(
-            f"No tier that is recycled has a {system} target; add one, like target: {{{system}: {example}}}"
+            f"No tier that is recycled has a {system} target; add one, like target: {{{system}: {EXAMPLES[system]}}}"
         )
     return found, notes
 

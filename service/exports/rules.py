@@ -1,6 +1,6 @@
-"""Which tiers' restarts can be exported as one daily or weekly rule."""
+"""Which tiers' restarts can be exported as one recurring rule."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import datetime
 
 from planner.errors import InputError, quote
@@ -12,7 +12,10 @@ from service.application.export_context import ExportContext
 
 #: With fewer restarts of a tier, a rule is no help.
 MIN_RESTARTS = 4
-HINT = "These restarts follow a daily or weekly rule: --recurring exports one entry for each tier."
+HINT = "These restarts follow a rule: --recurring exports one entry for each tier."
+
+#: A tier, and the times at which it or one of its hosts is restarted.
+Restarts = tuple[str, list[datetime]]
 
 
 def restart_times(context: ExportContext) -> dict[str, list[datetime]]:
@@ -24,16 +27,22 @@ def restart_times(context: ExportContext) -> dict[str, list[datetime]]:
     return times
 
 
-def rules_of(context: ExportContext, tiers: Iterable[str]) -> dict[str, Rule]:
-    """Raises `InputError` with the reason for each tier that has none."""
-    times, rules, reasons = restart_times(context), {}, []
-    for tier in tiers:
+def rules_of(context: ExportContext, restarts: Iterable[Restarts], format: str) -> list[Rule]:
+    """A rule for each, in order. Raises `InputError` with the reason for each tier that has none."""
+    settings, rules = _calendar_settings(context), []
+    reasons: dict[str, str] = {}
+    for tier, times in restarts:
         try:
-            rules[tier] = rule_of(_calendar_settings(context), times[tier])
+            rules.append(rule := rule_of(settings, times))
+            if rule.every > 1 and format != "ics":
+                raise NoRuleError(
+                    f"is restarted {rule.in_words()}, which {'a timer' if format == 'systemd' else 'cron'} cannot "
+                    "say; export without --recurring, or use --format ics"
+                )
         except NoRuleError as error:
-            reasons.append(f"The tier {quote(tier)} {error}.")
+            reasons.setdefault(tier, f"The tier {quote(tier)} {error}.")
     if reasons:
-        raise InputError(*reasons)
+        raise InputError(*reasons.values())
     return rules
 
 
@@ -48,11 +57,10 @@ def _calendar_settings(context: ExportContext) -> Design:
         return Design(settings)
 
 
-def rules_would_help(context: ExportContext, tiers: Iterable[str]) -> bool:
-    times, tiers = restart_times(context), list(tiers)
-    if not any(len(times[tier]) >= MIN_RESTARTS for tier in tiers):
+def rules_would_help(context: ExportContext, restarts: Collection[Restarts], format: str) -> bool:
+    if not any(len(times) >= MIN_RESTARTS for _, times in restarts):
         return False
     try:
-        return bool(rules_of(context, tiers))
+        return bool(rules_of(context, restarts, format))
     except InputError:
         return False

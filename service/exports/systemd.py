@@ -1,20 +1,14 @@
-"""The schedule as a timer and a service for each tier, and recycling as a drop-in, each under a marker line."""
+"""The schedule as a timer and a service for each tier and host, and recycling as a drop-in."""
 
 from planner.errors import InputError
 from planner.maintenance.recurrence import DAYS
 from service.application.export_context import ExportContext
+from service.exports.clock_checks import is_due
 from service.exports.dependencies import notes_on_dependencies
 from service.exports.recycling import RecycledTier, recycled_tiers, whole_seconds
-from service.exports.targets import HAS_BEGUN, IS_DUE, RestartTarget, comments, restart_targets
+from service.exports.targets import RestartTarget, comments, restart_targets
 from service.protocol import FILE_MARKER
 
-# A timer that is reloaded, or whose machine wakes, fires at once for any time since it last fired.
-ANY_IS_DUE = f"now=$(date +%s); for at; do {IS_DUE} && exit 0; done; exit 1"
-# Its arguments are the first restart, the zone, and the times of day.
-RULE_IS_DUE = (
-    f"now=$(date +%s); at=$1; zone=$2; shift 2; {HAS_BEGUN} || exit 1; "
-    f"for time; do at=$(TZ=$zone date -d $time +%s); {IS_DUE} && exit 0; done; exit 1"
-)
 # RuntimeMaxSec counts from a unit's original start, and not from when the drop-in is loaded.
 INSTALLING_A_DROP_IN = [
     "Install a drop-in in this order, one host at a time, or all old instances stop at once:",
@@ -25,18 +19,15 @@ INSTALLING_A_DROP_IN = [
 
 
 def write(context: ExportContext) -> list[bytes]:
-    recycled, left_out = recycled_tiers(context, "systemd", "api.service")
-    found, notes = restart_targets(context, "systemd", "api.service", bool(recycled))
+    recycled, left_out = recycled_tiers(context, "systemd")
+    found, notes = restart_targets(context, "systemd", bool(recycled))
     notes += [*left_out, *notes_on_dependencies(context, [each.path for each in recycled])]
     if recycled:
         notes += INSTALLING_A_DROP_IN
     if found:
-        notes += [
-            "systemd stops the old process before it starts the fresh one, which is a restart_downtime.",
-            "On several hosts the timers fire together. To take the hosts in turn, run the timer on one,",
-            "and have its ExecStart restart each.",
-        ]
         notes.append("To get separate files, export with --output FOLDER/ and then enable the timers.")
+    if any(target.host for target in found):
+        notes.append("Each host has its own folder of units: install on a host only those in its folder.")
     notes.append(
         "Disable the timers of an earlier export first, or those that this one lacks will still fire."
     )
@@ -75,19 +66,16 @@ def _drop_in(context: ExportContext, recycled: RecycledTier) -> str:
 
 def _file(target: RestartTarget, kind: str, sections: str) -> str:
     # A percent sign would start a specifier, and a final backslash would take in the next line.
-    about = f"Restart {target.tier} (planned by spareplan)".replace("%", "%%")
-    return f"{FILE_MARKER}{target.name}.{kind}\n[Unit]\nDescription={about}\n\n{sections}"
+    about = f"Restart {target.subject} (planned by spareplan)".replace("%", "%%")
+    name = f"{target.host}/{target.name}-{target.host}" if target.host else target.name
+    return f"{FILE_MARKER}{name}.{kind}\n[Unit]\nDescription={about}\n\n{sections}"
 
 
 def _service(target: RestartTarget) -> str:
-    script, times = ANY_IS_DUE, " ".join(f"{time.timestamp():.0f}" for time in target.times)
-    if rule := target.rule:
-        script = RULE_IS_DUE
-        times = " ".join([f"{target.times[0].timestamp():.0f}", rule.zone, *map(str, rule.times)])
-    script = script.replace("%", "%%").replace("$", "$$")
+    condition = is_due(target.times, target.rule).replace("%", "%%").replace("$", "$$")
     return (
         "[Service]\nType=oneshot\n"
-        f"ExecCondition=/bin/sh -c '{script}' sh {times}\n"
+        f"ExecCondition={condition}\n"
         f"ExecStart=systemctl restart -- {target.reference}\n"
     )
 

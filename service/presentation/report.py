@@ -16,6 +16,7 @@ from planner.study.tree import members, unit_of
 from service.application.export_context import ExportContext
 from service.presentation import formatting
 from service.presentation.charts import designs, schedule, slo, uncertainty
+from service.presentation.charts.busy_windows import busy_windows
 from service.presentation.charts.canvas import data_url
 
 MAX_DESIGNS = 4000
@@ -65,11 +66,13 @@ def contents(context: ExportContext) -> dict[str, object]:
     charts = {"risk": designs.cost_against_risk(result, found), "heat": designs.heat_map(result, found)}
     charts["spread"], boxes = uncertainty.spread(result), []
     charts |= {"budget": slo.budget_used(result), "bad_window": slo.bad_window(result)}
+    busy = None
     if result["best"]:
-        # The result can be shown without the study's models. Only these three need them.
+        # The result can be shown without the study's models. Only these parts need them.
         with suppress(UnreadableStudyError):
             boxes = [_box(name, tier.block) for name, tier in context.design.tiers.items()]
             charts |= {"curve": schedule.reliability_curve(context), "timeline": schedule.timeline(context)}
+            busy = busy_windows(context)
     changes = [
         part
         for change in (*context.stored.overrides, f"start={result['start']}")
@@ -81,6 +84,7 @@ def contents(context: ExportContext) -> dict[str, object]:
         "charts": drawn,
         "stages": _of_details(result, "stage_curves", schedule.stages),
         "outage_rates": _of_details(result, "outage_rate", schedule.outage_rate),
+        "busy": busy,
         "boxes": boxes,
         "stored": context.stored,
         "command": command,

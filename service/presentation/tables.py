@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from planner.errors import MAX_LISTED, listed
-from planner.fields.moments import local_time
+from planner.fields.moments import clock_time, local_time
 from planner.fields.units import format_time
-from planner.maintenance.entries import Kind, entries_in
+from planner.maintenance.entries import Entry, Kind, entries_in
 from planner.metrics import (
     COMMON,
     SYSTEM,
@@ -154,22 +154,27 @@ def misses(closest: Closest) -> TextTable:
     return TextTable("What it misses", ("Requirement", "It has", "Off by"), list(map(row, closest["misses"])))
 
 
+def _restarted_by(entry: Entry) -> str:
+    if len(entry.steps) > 1:
+        return f"{entry.subject}, in {len(entry.steps)} steps"
+    return f"{entry.subject} ({entry.hosts[0]})" if entry.server and entry.hosts else entry.subject
+
+
 def schedule(result: Result) -> TextTable:
-    rows = [
-        (
-            local_time(entry.at, result["timezone"]),
-            entry.subject,
-            format_time(entry.hours, 3),
-            figures.percentage(entry.reliability_before),
-            figures.percentage(entry.reliability_after),
-        )
-        for entry in entries_in(result["schedule"])
-    ]
+    """Each step of a rollout has a row below the rollout's own."""
+    rows, zone = [], result["timezone"]
+    for entry in entries_in(result["schedule"]):
+        levels = map(figures.percentage, (entry.reliability_before, entry.reliability_after))
+        rows.append((local_time(entry.at, zone), _restarted_by(entry), format_time(entry.hours, 3), *levels))
+        rows += [
+            ("", f"{clock_time(step.at, zone)} {entry.taken_in(step)}", "", "", "") for step in entry.steps
+        ]
     return TextTable("Schedule", ("When", "Restart", "After", "Reliability", "Rises to"), rows, words=2)
 
 
 def next_restarts(result: Result, most: int) -> TextTable:
-    rows = [row[:2] for row in schedule(result | {"schedule": result["schedule"][:most]}).rows]
+    entries = entries_in(result["schedule"][:most])
+    rows = [(local_time(entry.at, result["timezone"]), _restarted_by(entry)) for entry in entries]
     more = len(result["schedule"]) > most
     return TextTable(
         f"The first {most} of {len(result['schedule']):,} restarts" if more else "Restarts", (), rows, words=2

@@ -3,7 +3,7 @@
 import json
 from contextlib import suppress
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Form, Request, Response
 from fastapi.responses import RedirectResponse
@@ -36,14 +36,17 @@ def add(_: Admitted, service: ThePlans, job: Text, cron: Text) -> Response:
 
 
 @lru_cache(maxsize=16)
-def _curve(service: PlanService, plan: str, job: str | None) -> str | None:
-    """The job names the schedule in force, whose chart never changes."""
+def _charts(service: PlanService, plan: str, job: str | None) -> dict[str, Any]:
+    """The job names the schedule in force, whose charts never change."""
+    from service.presentation.charts.busy_windows import busy_windows
     from service.presentation.charts.canvas import data_url
     from service.presentation.charts.schedule import reliability_curve
 
     with suppress(InputError):  # no schedule yet, or a model that is not installed here
-        return data_url(svg) if job and (svg := reliability_curve(service.export_context(plan))) else None
-    return None
+        if job:
+            svg = reliability_curve(context := service.export_context(plan))
+            return {"curve": svg and data_url(svg), "busy": busy_windows(context)}
+    return {"curve": None, "busy": None}
 
 
 @router.get("/plans/{id}")
@@ -52,8 +55,8 @@ def plan(visitor: Admitted, service: ThePlans, request: Request, id: str) -> Res
     return visitor.page(
         "plan.html",
         plan=view,
-        curve=_curve(service, view["id"], view["job"]),
         origin=str(request.base_url).rstrip("/"),
+        **_charts(service, view["id"], view["job"]),
     )
 
 

@@ -78,6 +78,7 @@ def test_a_draw_from_narrow_intervals_is_the_best_guess(seed):
 def test_every_model_and_setting_is_drawn():
     tiers = [tier for seed in SEEDS for tier in random_studies.study(seed)["tiers"].values()]
     tiers += [tier for seed in SEEDS for tier in random_studies.service(seed)["tiers"].values()]
+    tiers += [tier for seed in SEEDS for tier in random_studies.rolled_out(seed)["tiers"].values()]
     assert {tier["model"] for tier in tiers} == set(MODELS)
     keys = {key for tier in tiers for node in mappings(nearly_certain(tier)) for key in node}
     assert keys >= {*Replicas.model_fields, *Recycle.model_fields, *Failover.model_fields}

@@ -8,6 +8,7 @@ from planner.evaluation.tier import TierOutcome
 from planner.maintenance.downtime import Pause
 from planner.models.block import Block, Context
 from planner.models.timelines import in_shared_zones
+from planner.numerics.timelines.batches import Batches
 from planner.study.design import Design
 
 
@@ -28,6 +29,7 @@ class TierPlan(NamedTuple):
     impact: float
     #: Its restarts and deploys, in hours from the start.
     resets: tuple[float, ...]
+    batches: Batches | None
     pauses: tuple[Pause, ...]
     #: None if the shared zones hold nothing of it.
     zones: ZonePlan | None
@@ -52,6 +54,7 @@ class ServicePlan(NamedTuple):
                 outcome.tier.restore_time or 0.0,
                 1.0 if outcome.tier.impact is None else outcome.tier.impact,
                 tuple(outcome.cuts[1:-1].tolist()),
+                outcome.tier.batches,
                 tuple(outcome.pauses),
                 zones if in_shared_zones(outcome.tier.block) else None,
                 demand,

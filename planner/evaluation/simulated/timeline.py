@@ -83,7 +83,7 @@ def zone_timeline(zones: ZonePlan, batch: Batch) -> Timeline:
 
 def tier_timeline(tier: TierPlan, batch: Batch, zones: Zones | None) -> Timeline:
     root = _runs(batch, tier.context.seed, tier.demand.horizon).part(f"tiers.{tier.name}")
-    runs = Runs(root.keys, root.horizon, root.log, np.array(tier.resets), tier.age, zones)
+    runs = Runs(root.keys, root.horizon, root.log, np.array(tier.resets), tier.age, zones, tier.batches)
     if isinstance(tier.block, ReplicaSet) and load_of(tier.block):
         periods, working = tier.block._working(tier.context, runs)
     else:

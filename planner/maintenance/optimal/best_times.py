@@ -75,7 +75,7 @@ class _Level:
 
 class BestTimes:
     def __init__(self, design: Design, tier: Tier, criterion: Criterion, one_in_a_window: bool) -> None:
-        self.horizon, calendar = design.horizon, calendar_of(design)
+        self.horizon, calendar = design.horizon, calendar_of(design, tier)
         self.tolerance = NOISE if is_simulated(tier.block) else TOLERANCE
         spans = calendar.spans[:, [1, 1]] if one_in_a_window else calendar.spans
         cuts = [0.0, *deploy_hours(design, tier), design.horizon]

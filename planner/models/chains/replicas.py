@@ -43,7 +43,13 @@ from planner.numerics.redundancy import SeriesLifetime
 from planner.numerics.repairable.curves import OutageCurves
 from planner.numerics.repairable.quorum import Quorum
 from planner.numerics.timelines.intervals import NO_INTERVALS, Intervals, at_least, joined, number_down, union
-from planner.numerics.timelines.replicas import crashes, failover_intervals, in_own_zones, in_shared_zones
+from planner.numerics.timelines.replicas import (
+    crashes,
+    failover_intervals,
+    in_own_zones,
+    in_rollouts,
+    in_shared_zones,
+)
 from planner.numerics.timelines.runs import Runs
 from planner.numerics.timelines.units import Unit
 
@@ -268,7 +274,7 @@ class Replicas(ReplicaSet, ChainBlock):
             down = crashes(
                 runs, Unit(self.unit.lifetime(context), self.as_repair(), self._spread), self.replicas
             )
-        return union(down, self._cut_off_by_zones(context, runs))
+        return union(down, in_rollouts(runs), self._cut_off_by_zones(context, runs))
 
     def _cut_off_by_zones(self, context: Context, runs: Runs) -> Intervals:
         if self.zone:

@@ -1,4 +1,4 @@
-"""What identical replicas have in common: shocks that crash them all, zones, and a leader.
+"""What identical replicas have in common: shocks that crash them all, rollouts, zones, and a leader.
 
 Replica j of the block in row r has the row r × replicas + j.
 """
@@ -11,6 +11,7 @@ from planner.numerics.repairable.first_life import Repair
 from planner.numerics.timelines import random_numbers
 from planner.numerics.timelines.intervals import (
     HORIZON,
+    NO_INTERVALS,
     ROW_BITS,
     Intervals,
     to_hours,
@@ -39,6 +40,19 @@ def crashes(
         return np.where(following.rows == rows // replicas, to_hours(following.starts, runs.horizon), np.inf)
 
     return unit.down_intervals(runs.part("unit", replicas), starts_down, next_shock)
+
+
+def in_rollouts(runs: Runs) -> Intervals:
+    """When each replica is away in its batch."""
+    batches = runs.batches
+    if not (batches and batches.size):
+        return NO_INTERVALS
+    replicas = np.arange(batches.replicas)
+    starts, ends = (np.add.outer(hours, runs.resets).ravel() for hours in batches.absence_of(replicas))
+    in_one_run = union(Intervals.of(replicas.repeat(len(runs.resets)), starts, ends, runs.horizon))
+    away = _dealt(runs, in_one_run, np.tile(replicas, runs.rows))
+    runs.mark(Cause.RESTARTS, away.pooled(batches.replicas))
+    return away
 
 
 def in_own_zones(runs: Runs, outages: Intervals, replicas: int, zones: int) -> Intervals:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from planner import limits
 from planner.errors import LimitError
 from planner.numerics.arrays import Array, Indices
+from planner.numerics.timelines.batches import Batches
 from planner.numerics.timelines.intervals import MAX_ROWS, Intervals
 from planner.numerics.timelines.random_numbers import Keys, child_keys
 
@@ -83,6 +84,8 @@ class Runs:
     #: How old the block is at the start. It is up then.
     age: float = 0.0
     zones: Zones | None = None
+    #: For a tier of replicas whose resets are rollouts.
+    batches: Batches | None = None
 
     @property
     def rows(self) -> int:
@@ -165,4 +168,28 @@ class Clock:
         if len(self._resets) > 1:
             passed = np.flatnonzero(self.now >= self.until)
             self.until[passed] = self._resets[self._resets.searchsorted(self.now[passed], side="right")]
+        return going
+
+
+class RolloutClock(Clock):
+    """Each row is a replica. It is reset when its own batch has its turn, and skips the time for which it is away."""
+
+    def __init__(self, runs: Runs, batches: Batches) -> None:
+        super().__init__(runs)
+        self._leaves, self._returns = batches.absence_of(self.rows % batches.replicas)
+        #: The position of each row's next reset.
+        self._next = np.zeros(runs.rows, dtype=np.intp)
+        self.until = np.minimum(self.until + self._leaves, runs.horizon)
+
+    def move_to(self, now: Array) -> Indices:
+        horizon = self._runs.horizon
+        # A rollout can begin before the last one has ended.
+        while len(passed := np.flatnonzero((now >= self.until) & (now < horizon))):
+            rows = self.rows[passed]
+            now[passed] = np.maximum(now[passed], self._resets[self._next[rows]] + self._returns[rows])
+            self._next[rows] += 1
+            self.until[passed] = np.minimum(self._resets[self._next[rows]] + self._leaves[rows], horizon)
+        going = np.flatnonzero(now < horizon)
+        self.rows, self.keys, self.now = self.rows[going], self.keys[going], now[going]
+        self.until = self.until[going]
         return going

@@ -13,7 +13,7 @@ from planner.numerics.timelines import random_numbers
 from planner.numerics.timelines.intervals import Intervals
 from planner.numerics.timelines.lives import life_of
 from planner.numerics.timelines.random_numbers import Keys
-from planner.numerics.timelines.runs import Cause, Clock, Runs
+from planner.numerics.timelines.runs import Cause, Clock, RolloutClock, Runs
 
 #: A unit that starts in its long run is simulated for this many mean cycles before the start, and up to as many more.
 WARM_UP_CYCLES = 12
@@ -37,7 +37,8 @@ class Unit:
         next_shock: Callable[[Indices, Array], Array] | None = None,
     ) -> Intervals:
         """`next_shock` gives, for some rows and times, when a common cause next makes the unit crash."""
-        repair, clock, found = self.repair, Clock(runs), []
+        repair, found = self.repair, []
+        clock = RolloutClock(runs, runs.batches) if runs.batches else Clock(runs)
         longest = (
             runs.horizon if repair.after == math.inf else max(runs.horizon, repair.after + repair.jitter)
         )

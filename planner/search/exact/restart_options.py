@@ -163,7 +163,7 @@ def _doubt_of_all(candidates: Candidates, entries: list[_Entry]) -> Doubt:
     if (
         candidates.one_in_a_window
         and any(entry.row.schedule for entry in entries)
-        and np.diff(calendar_of(candidates.design).spans).any()
+        and np.diff(calendar_of(candidates.design, candidates.tier).spans).any()
     ):
         return Doubt.ONE_IN_A_WINDOW
     own = [kind for kind in demands.kinds if kind not in SYSTEM]

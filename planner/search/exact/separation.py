@@ -146,7 +146,7 @@ class Separation:
 def obstacle(space: Space) -> str | None:
     """Why the study does not separate by tier, if it does not."""
     if space.is_coupled:
-        return "traffic, shared zones, a load or an impact tie its tiers together; use optuna or exhaustive"
+        return "traffic, shared zones, a load, an impact or a rollout make it a simulation; use optuna or exhaustive"
     if space.goal_is_simulated:
         return "breach_chance comes from a simulation of all tiers together; use optuna or exhaustive"
     for variable in space.variables:
@@ -156,6 +156,8 @@ def obstacle(space: Space) -> str | None:
             return f"{variable.name} is shared by all tiers; fix it"
     if (policy := space.study.rejuvenation.policy) in THRESHOLD_POLICIES:
         return f"the policy {policy} couples the tiers through its threshold; use none, interval or optimal"
+    if policy == "interval" and space.study.rejuvenation.at_once and len(space.tier_roots) > 1:
+        return "under interval, at_once makes each tier's restarts depend on the others; use optuna or exhaustive"
     if confidence_of(space):
         return (
             "the chance that goal.confidence asks for neither adds nor multiplies over tiers; use exhaustive"

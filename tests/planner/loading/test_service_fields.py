@@ -59,7 +59,7 @@ CHEAPEST = {"minimize": "total_cost"}
         (service(x=UNIT | {"repair_spread": 1}), "repair_time: is missing, and repair_spread needs it"),
         (service(x=OPEN, outage_cost=9, goal=CHEAPEST), "counts outages but not downtime"),
         (service(x=OPEN, goal={"require": "x.expected_outages <= 2"}), "counts outages but not downtime"),
-        (service(x=OPEN, slo=SLO, goal=AT_MOST_5, search={"strategy": "exact"}), "tie its tiers together"),
+        (service(x=OPEN, slo=SLO, goal=AT_MOST_5, search={"strategy": "exact"}), "make it a simulation"),
         (
             service(
                 x=PODS | {"replicas": {"from": 2, "to": 3}},

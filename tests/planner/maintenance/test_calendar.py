@@ -76,10 +76,9 @@ def test_tiers_share_a_window_when_one_restart_would_not_last_to_the_next(policy
     tiers = {name: weibull(2, 1000) for name in "abc"}
     rejuvenation = {"policy": policy, "threshold": math.exp(-0.1), "windows": ["Sun 22:00-23:00"]}
     result = solved({"horizon": "330 h", "start": "2027-01-04", "tiers": tiers, "rejuvenation": rejuvenation})
-    assert ([restart["tiers"] for restart in result["schedule"]], result["warnings"]) == (
-        [["a", "b", "c"]],
-        [],
-    )
+    assert [restart["tiers"] for restart in result["schedule"]] == [["a", "b", "c"]]
+    (warning,) = result["warnings"]
+    assert "The restarts of a, b, c overlap" in warning
 
 
 def test_a_freeze_too_long_to_last_warns_an_evaluation_and_fails_a_search():

@@ -92,7 +92,7 @@ def test_past_its_size_a_beam_takes_over_and_says_so(monkeypatch):
         <= min(1.03 * exact["total_cost"], greedy["total_cost"])
     )
     assert not result["search"]["proven_optimal"]
-    assert "beam" in result["warnings"][0]
+    assert "not proven to be the cheapest" in result["warnings"][0]
 
 
 def periodic(shape):

@@ -97,7 +97,7 @@ def test_the_timer(job, tmp_path):
     ("document", "reason"),
     [
         (study(windows=[]), "is not restarted at the same local time"),
-        (study("9 d"), "is not restarted at the same local time"),
+        (study("9 d", ["Mon-Thu 03:00-04:00"]), "is not restarted at the same local time"),
         # Scattered over every hour of the day, so no clock change is to blame.
         (study("41.37 h", windows=[]), "is not restarted at the same local time"),
         (study("200 d"), "only once"),

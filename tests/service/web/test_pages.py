@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests import calendars
 from tests.processes import missing
 from tests.services import small_shop
 from tests.studies import EXAMPLES, two_tiers
@@ -196,3 +197,18 @@ def test_forms_need_a_login_its_csrf_value_and_the_right_to_write(serve):
         )
     assert server.get("/api/v1/jobs").status_code == 401
     assert "There is no job" in server.get("/jobs/0000").text
+
+
+def test_the_report_and_a_plans_page_draw_each_busy_window(spareplan, serve, page):
+    study = spareplan.write("s.json", calendars.quorums(3, at_once=2) | {"horizon": "40 d"})
+    spareplan("run", study, "--report", "r.html")
+    plan = spareplan.json("plan", "add", study)["id"]
+    for url in ((spareplan.folder / "r.html").as_uri(), f"{serve('--workers', 0).url}/plans/{plan}"):
+        page.goto(url)
+        drawn = [
+            base64.b64decode(image.get_attribute("src").split(",")[1]).decode()
+            for image in page.get_by_alt_text("Who is away when").all()
+        ]
+        rows = [re.findall(r">(q\d): replica (\d)<", svg) for svg in drawn]
+        assert sorted(map(len, rows)) == [5, 10]
+        assert len({row for own in rows for row in own}) == 15

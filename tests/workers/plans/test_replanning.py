@@ -3,12 +3,14 @@
 import json
 import math
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime, timedelta
 
 import pytest
 from sqlalchemy import update
 
 from planner import InputError
 from storage.tables import jobs
+from tests import calendars
 from tests.plan_world import STUDY
 from tests.studies import near, weibull
 from workers.plans.replanning import fire_due
@@ -193,3 +195,22 @@ def test_an_optimal_plan_keeps_its_goal_and_always_has_a_schedule(world, limit, 
     result = world.services.jobs.job(world.plans.plan("shop")["job"])
     assert (result["status"], len(result["schedule"])) == ("succeeded", count)
     assert any("No schedule meets" in text for text in result["warnings"]) == (not count)
+
+
+def test_a_plan_keeps_restarts_apart_from_one_run_to_the_next(world):
+    study = calendars.quorums(5, at_once=1) | {"name": "shop", "horizon": "40 d", "timezone": "UTC"}
+    for tier in study["tiers"].values():
+        tier["restart_every"] = "20 d"
+    # The plan is made again in the middle of each window, while a rollout is under way.
+    world.add(study, assume=True, cron="50 2 * * 2,4")
+    for day in (1, 3, 8, 10, 15, 17, 22, 24):
+        world.go_to(24 * day + 2.9)
+        plan = world.settle()
+    made = [
+        (each["tier"], datetime.fromisoformat(each["at"]))
+        for each in plan["history"]
+        if each["event"] == "assumed"
+    ]
+    assert {tier for tier, _ in made} == set(study["tiers"])
+    assert calendars.most_at_once([(tier, at, at + timedelta(minutes=75)) for tier, at in made]) == 1
+    assert all(calendars.fits(study, at, 75) for _, at in made)

@@ -22,8 +22,9 @@ def seeds(quick, count):
 
 
 @pytest.mark.parametrize("seed", seeds({1, 2}, 40))
-def test_the_new_fields_against_an_event_loop(seed):
-    study = random_studies.service(seed)
+@pytest.mark.parametrize("draw", [random_studies.service, random_studies.rolled_out])
+def test_the_new_fields_against_an_event_loop(draw, seed):
+    study = draw(seed)
     evaluation = Evaluation(Space(load_study(study)).design(()), sampling=Sampling("test", 20_000))
     found = evaluation.metrics()
     for name, (mean, error) in service_simulation.simulated(study, 1500).items():

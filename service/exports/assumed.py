@@ -1,0 +1,59 @@
+"""What the study assumed of a tier's restart, and how to make the tool that performs it do the same."""
+
+from planner.errors import counted
+from planner.fields.units import format_time
+from planner.study.study import Tier
+
+
+def assumed_of_a_restart(name: str, tier: Tier, system: str) -> list[str]:
+    return _in_kubernetes(name, tier) if system == "kubernetes" else _in_systemd(name, tier)
+
+
+def _in_kubernetes(name: str, tier: Tier) -> list[str]:
+    workload, batches = (tier.target and tier.target.kubernetes) or "", tier.batches
+    if tier.restart_downtime:
+        return [
+            f"The study assumes that a restart takes all of {name} away for {format_time(tier.restart_downtime)}"
+        ]
+    size = batches.size if batches else 0
+    if not batches:
+        assumed = "it has no rollout, so a restart takes no pod away"
+    elif size:
+        assumed = f"{counted(size, 'pod')} at a time, ready again after {format_time(batches.takes)}"
+    else:
+        assumed = f"the fresh pods start first, and are ready after {format_time(batches.takes)}"
+    notes = [f"The study assumes maxUnavailable: {size} for {name}: {assumed}"]
+    match workload.split("/")[1]:
+        case "deployment":
+            notes.append(f"  Set it in spec.strategy.rollingUpdate of {workload}. The default is 25%")
+        case "statefulset" if not size:
+            notes.append(
+                "  WARNING: a StatefulSet stops a pod before it starts the fresh one. Give the tier a rollout"
+            )
+        case _ if size != 1:
+            notes.append(f"  Set it in spec.updateStrategy.rollingUpdate of {workload}. The default is 1")
+    return notes
+
+
+def _in_systemd(name: str, tier: Tier) -> list[str]:
+    if (batches := tier.batches) and batches.size:
+        takes = format_time(batches.takes)
+        notes = [
+            f"The study assumes that a host of {name} serves again {takes} after its restart. No host waits for another"
+        ]
+        if not tier.hosts:
+            notes.append(
+                f"  {name} has no target.hosts, so its hosts are called replica-1 to replica-{batches.replicas}"
+            )
+        return notes
+    notes = []
+    if not tier.restart_downtime:
+        notes.append(
+            f"WARNING: systemd stops the old process of {name} before it starts the fresh one. The study has no "
+            "restart_downtime for that"
+        )
+    if (tier.servers or len(tier.hosts)) > 1:
+        notes.append(
+            f"All hosts of {name} restart together. To take them in turn, use a rollout with a batch of 1 or more"
+        )
+    return notes
