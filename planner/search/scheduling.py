@@ -40,7 +40,6 @@ def scheduled_design(space: Space, vector: DesignVector) -> Design:
     return _with_schedules(design, [int(each or 0) for each in schedules], "")
 
 
-@lru_cache(maxsize=1)
 def scheduled(design: Design) -> Design:
     """The design with its restart times, if its policy needs them chosen."""
     if not design.is_optimal:
@@ -52,6 +51,8 @@ def scheduled(design: Design) -> Design:
     return design.restarted_at(planned.restart_times, TIER_BY_TIER if is_blind else planned.schedule_doubt)
 
 
+# A study with one design is planned by its search, and then again for its answer.
+@lru_cache(maxsize=1)
 def _scheduled(design: Design) -> Design:
     design = design.restarted_at({})
     tiers, separation = _tables(design)
