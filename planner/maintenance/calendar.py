@@ -98,6 +98,8 @@ class Calendar:
         def allows(rules: Rules) -> bool:
             return _calendar(rules).last_start(due, lasts).cutoff > since
 
+        if not self.windowed and not self._rules.freezes:
+            return "at_once"
         steady = timezone(self._local(max(since, 0.0)).utcoffset() or timedelta())
         if allows(self._rules._replace(zone=steady)):
             return "clock change"

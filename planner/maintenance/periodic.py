@@ -115,14 +115,19 @@ class _Planner:
             heappush(self.queue, (due.hours, -tier.calendar.length, -index, due))
 
     def _make(self, index: int, due: Due) -> None:
-        tier, self.made[index] = self.tiers[index], due
+        tier, previous, self.made[index] = self.tiers[index], self.made.get(index), due
         lasts = tier.elapsed(due.since, tier.period)
         moved = self.calendar.book_latest(Booking(index, due.since, due.hours, lasts))
         first_after = math.inf if moved else self.calendar.next_start(index, due.hours)
         if not moved and due.hours < due.deadline < first_after:
             moved = self.calendar.book_latest(Booking(index, due.since, due.deadline, lasts))
         if moved:
-            self._add(index, math.nan)
+            start = next(booking.start for booking in moved if booking.tier == index)
+            if previous and start <= previous.hours and self.found.times[index][-1:] == [due.since]:
+                # Pushing others has made room at a time that would have done for the restart before. One is enough.
+                self.calendar.cancel(index, due.since)
+            else:
+                self._add(index, math.nan)
             for booking in moved:
                 self.found.times[booking.tier][-1] = booking.start
                 self._go_on_from(booking.tier, booking.start)

@@ -96,6 +96,10 @@ class SharedCalendar:
         self._movable.pop(tier, None)
         self._put(Booking(tier, start, start, 0.0), start)
 
+    def cancel(self, tier: int, start: float) -> None:
+        """Frees the room of a restart that is no longer the tier's latest."""
+        self._occupancy.change(start, self.tiers[tier].length, -1)
+
     def book_latest(self, wanted: Booking) -> list[Booking]:
         """Books a restart as late as it can be, and pushes others earlier if that gets it a later window.
 

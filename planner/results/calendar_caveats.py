@@ -5,10 +5,12 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from datetime import timedelta
 
-from planner.errors import listed
+import numpy as np
+
+from planner.errors import counted, listed
 from planner.evaluation.design import Evaluation
 from planner.fields.moments import local_time
-from planner.fields.units import significant
+from planner.fields.units import format_time, significant
 from planner.fields.windows import open_minutes_a_week
 from planner.maintenance.calendar import ROUNDING_HOURS
 from planner.maintenance.policies import plan_schedule
@@ -38,6 +40,22 @@ def collisions(evaluation: Evaluation) -> Iterator[str]:
             f"The restarts of {listed([schedule.curve.names[tier] for tier in tiers])} overlap on {when}. To keep "
             f"restarts apart, set rejuvenation.at_once{duration}."
         )
+
+
+def overlapping_rollouts(evaluation: Evaluation) -> Iterator[str]:
+    """A tier's restart or deploy can begin while its last one is still under way."""
+    design = evaluation.design
+    for name, outcome in evaluation.tiers.items():
+        if (batches := outcome.tier.batches) and 0 < batches.size < batches.replicas:
+            starts = outcome.cuts[1:-1]
+            gaps = np.diff(starts)
+            if len(early := starts[1:][(gaps > ROUNDING_HOURS) & (gaps < batches.length - ROUNDING_HOURS)]):
+                when = local_time(design.begins + timedelta(hours=early[0]), design.timezone)
+                yield (
+                    f"A rollout of {name} begins on {when}, before its last one has ended, so more than one batch is "
+                    f"away. That happens {counted(len(early), 'time')}, and the figures count it. Keep its restarts "
+                    f"and deploys {format_time(batches.length)} apart, or shorten the rollout."
+                )
 
 
 def _with_room_for(at_once: int | None, evaluation: Evaluation) -> Schedule:

@@ -200,6 +200,11 @@ def _about_rollout(outcome: TierOutcome) -> Iterator[str]:
                 f"every rollout is an outage, as it leaves {left} of the {batches.replicas} replicas and the tier "
                 f"needs {placement.need}. Lower rollout.batch, or add replicas."
             )
+        if not batches.size and tier.target and tier.target.systemd:
+            yield (
+                "the rollout's batch comes to 0, but systemd cannot start a fresh process before it stops the old one. "
+                "So this schedule cannot be exported for it. Give rollout.batch 1 or more."
+            )
     if tier.target and (hosts := len(tier.target.hosts)) and tier.servers not in (None, hosts):
         yield (
             f"target.hosts names {counted(hosts, 'host')}, but this design has {tier.servers}. Name one host for "

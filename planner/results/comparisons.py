@@ -7,6 +7,7 @@ from operator import le
 from planner.errors import LimitError
 from planner.evaluation.design import Evaluation
 from planner.evaluation.metrics import cost_terms
+from planner.evaluation.simulated.simulation import DEFAULT_RUNS, Sampling
 from planner.fields.records import FrozenMap
 from planner.maintenance.preflight import endless_restarts
 from planner.metrics import MetricValues, Source, names_from
@@ -17,12 +18,15 @@ from planner.search.in_process import search
 from planner.search.scheduling import scheduled, scheduled_design
 from planner.search.strategies import choose_strategy
 from planner.search.trial import judge, judge_as_guessed
+from planner.study.design import Design
 from planner.study.space import Space
 from planner.study.study import THRESHOLD_POLICIES, Rejuvenation
 from planner.study.uncertain_inputs import confidence_of
 
 #: The search without recycling is skipped if it is estimated to take longer.
 SEARCH_SECONDS = 60.0
+#: So many outages are counted to within 5%.
+ENOUGH_OUTAGES = 400
 _COMPARED = ("total_cost", "expected_outages", "reliability", "unreliability", "downtime_hours")
 
 
@@ -37,7 +41,7 @@ def compare(space: Space, winner: Evaluation, metrics: MetricValues) -> Comparis
     if winner.schedule.occasions:
         # Freezes stay, as they stop deploys.
         no_policy = Rejuvenation().model_copy(update={"freezes": winner.design.rejuvenation.freezes})
-        other = Evaluation(winner.design.with_changes(rejuvenation=no_policy), control=winner)
+        other = _beside_the_answer(winner.design.with_changes(rejuvenation=no_policy), winner, metrics)
         found["without_rejuvenation"] = _figures(other)
         found["savings"]["restarts"] = saving = _saving(space, winner, metrics, other)
         # A rollout also brings patches, which no metric counts.
@@ -47,13 +51,19 @@ def compare(space: Space, winner: Evaluation, metrics: MetricValues) -> Comparis
         rival = None
         # With no recycling, a threshold may need too many restarts.
         with suppress(LimitError):
-            other = Evaluation(scheduled(unrecycled), control=winner)
+            other = _beside_the_answer(scheduled(unrecycled), winner, metrics)
             found["without_recycling"], rival = _figures(other, "crashes"), other
         if best := _best_without_recycling(space, winner):
             found["best_without_recycling"], rival = best
         if rival:
             found["savings"]["recycling"] = _saving(space, winner, metrics, rival)
     return found
+
+
+def _beside_the_answer(design: Design, winner: Evaluation, metrics: MetricValues) -> Evaluation:
+    """The runs of a search are enough for a comparison, unless they see only a few outages."""
+    is_rare = design.is_coupled and (metrics["expected_outages"] or 0.0) * DEFAULT_RUNS < ENOUGH_OUTAGES
+    return Evaluation(design, control=winner, sampling=Sampling.for_answer(design) if is_rare else None)
 
 
 def _figures(evaluation: Evaluation, *more: str) -> MetricValues:

@@ -10,7 +10,7 @@ from planner.fields.moments import local_time
 from planner.fields.units import format_probability, format_time
 from planner.maintenance.calendar import Obstacle
 from planner.maintenance.schedule import Delay
-from planner.results.calendar_caveats import collisions, lack_of_room
+from planner.results.calendar_caveats import collisions, lack_of_room, overlapping_rollouts
 
 
 class Explained(NamedTuple):
@@ -75,6 +75,7 @@ def about_schedule(evaluation: Evaluation) -> Iterator[str]:
         how = f"after {format_time(when)}" if when else "from the start, as the tiers are already old"
         yield f"The threshold of {settings.threshold} is not held: {fall} {how}."
     yield from collisions(evaluation)
+    yield from overlapping_rollouts(evaluation)
     if schedule.doubt and settings.policy == "cheapest":
         yield f"This schedule is not proven to be the cheapest: {schedule.doubt}."
     if settings.policy == "none" and settings.at_once:

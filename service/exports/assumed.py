@@ -1,6 +1,6 @@
 """What the study assumed of a tier's restart, and how to make the tool that performs it do the same."""
 
-from planner.errors import counted
+from planner.errors import InputError, counted, quote
 from planner.fields.units import format_time
 from planner.study.study import Tier
 
@@ -36,7 +36,12 @@ def _in_kubernetes(name: str, tier: Tier) -> list[str]:
 
 
 def _in_systemd(name: str, tier: Tier) -> list[str]:
-    if (batches := tier.batches) and batches.size:
+    if batches := tier.batches:
+        if not batches.size:
+            raise InputError(
+                f"The rollout of {quote(name)} has a batch of 0, so the study assumes that fresh replicas start first. "
+                "systemd would stop them all at once. Give rollout.batch 1 or more, and run the study again."
+            )
         takes = format_time(batches.takes)
         notes = [
             f"The study assumes that a host of {name} serves again {takes} after its restart. No host waits for another"
@@ -53,7 +58,5 @@ def _in_systemd(name: str, tier: Tier) -> list[str]:
             "restart_downtime for that"
         )
     if (tier.servers or len(tier.hosts)) > 1:
-        notes.append(
-            f"All hosts of {name} restart together. To take them in turn, use a rollout with a batch of 1 or more"
-        )
+        notes.append(f"All hosts of {name} restart together. To take them in turn, give the tier a rollout")
     return notes

@@ -4,7 +4,7 @@ import hashlib
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from planner.errors import InputError, counted, quote
@@ -137,6 +137,12 @@ def restart_targets(
         system = _system_of(context, name, format)
         if system and (name in restarted or (system == "kubernetes" and tier.rollout)):
             notes += assumed_of_a_restart(name, tier, system)
+        if system == "systemd" and tier.rollout and 0 < tier.age < tier.restart_hours:
+            ends = context.design.begins + timedelta(hours=tier.restart_hours - tier.age)
+            notes.append(
+                f"WARNING: the last rollout of {name} may be under way until {ends:%Y-%m-%d %H:%M} UTC. This export "
+                "lacks its remaining steps, so keep the earlier export installed until then"
+            )
     if context.recurring:
         rules = rules_of(context, [(target.tier, target.times) for target in found], format)
         found = [target._replace(rule=rule) for target, rule in zip(found, rules, strict=True)]

@@ -91,7 +91,11 @@ def _effect_in_words(result: Result, without: MetricValues, metrics: MetricValue
         before, after = figures.figure(name, without), figures.figure(name, metrics)
         if before == after:
             return f"leaves the {label} at {after}"
-        verb = "cuts" if (metrics.get(name) or 0.0) < (without.get(name) or 0.0) else "raises"
+        rise = (metrics.get(name) or 0.0) - (without.get(name) or 0.0)
+        # Both figures have a simulation's error.
+        if result["best"] and abs(rise) < 3 * result["best"]["standard_errors"].get(name, 0.0):
+            return f"leaves the {label} at about {after}"
+        verb = "cuts" if rise < 0 else "raises"
         return f"{verb} the {label} from {before} to {after}"
 
     return all_of([change(*each) for each in names.items()])

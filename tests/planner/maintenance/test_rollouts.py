@@ -2,6 +2,7 @@
 
 import pytest
 
+from service.presentation import reasons
 from tests.studies import alone, exponential, metrics, near, refusal, replicas, solved, weibull
 
 INTERVAL = {"policy": "interval"}
@@ -80,3 +81,20 @@ def test_mistakes(change, message):
 def test_only_replicas_have_a_rollout():
     tier = weibull(2, 900, restore_time="1 h", rollout={"takes": "1 h"})
     assert "is only for a tier of the model replicas" in refusal(alone(tier, 720))
+
+
+def test_a_rollout_that_begins_before_the_last_has_ended_is_pointed_out():
+    result = solved(quorum() | {"search": {"runs": 100}}, "x.deploys=[Mon 14:00, Mon 16:00]")
+    (warning,) = [text for text in result["warnings"] if "before its last one has ended" in text]
+    assert "begins on Mon 2027-01-04 16:00 UTC" in warning
+
+
+@pytest.mark.long
+def test_a_rare_risk_is_not_compared_on_a_handful_of_outages():
+    study = quorum(batch=0)
+    result = solved(study, "x.unit.mean=6 months", "x.repair_time=4 h")
+    # Two of three are down together at the rate 6 λ² × repair_time, and a surge changes next to nothing.
+    assert result["explanation"]["without_rejuvenation"]["expected_outages"] == near(
+        6 * 4 * 720 / 4380**2, 0.1
+    )
+    assert "leaves the expected outages at" in " ".join(reasons.comparisons(result))

@@ -117,3 +117,20 @@ def test_restarts_of_no_length_cannot_be_kept_apart():
     assert "rejuvenation.at_once: cannot keep restarts apart that take no time" in refusal(
         study, "m1.restart_downtime=0"
     )
+
+
+@pytest.mark.parametrize("policy", ["whole-system", "weakest-tier", "cheapest"])
+def test_tiers_that_are_all_overdue_take_turns(policy):
+    tier = weibull(3, 600, restore_time="1 h", restart_downtime="1 h", age="10 d")
+    settings = {"policy": policy, "threshold": 0.98, "at_once": 1}
+    result = solved(
+        {"horizon": "28 d", "start": START, "tiers": {"a": tier, "b": tier}, "rejuvenation": settings}
+    )
+    assert [entry["hours"] for entry in result["schedule"][:2]] == [0, 1]
+    assert "other restarts leave no room" in warnings_of_lateness(result)[0]
+
+
+def test_a_tier_is_not_restarted_twice_in_a_row_before_a_freeze():
+    study = machines(2, at_once=1, windows=[], duration="1 h", freezes="2027-01-14..2027-01-19")
+    result = solved(study, "m0.restart_every=10 d", "m1.restart_every=100 h")
+    assert [entry["tiers"] for entry in result["schedule"] if 230 < entry["hours"] < 240] == [["m0"], ["m1"]]

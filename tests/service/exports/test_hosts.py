@@ -163,3 +163,15 @@ def test_only_a_calendar_can_say_every_three_days(jobs):
         with pytest.raises(InputError, match=r"every 3 days .* cannot say; export without --recurring"):
             job.export(format)
         assert job.export(format, False).hint == ""
+
+
+@pytest.mark.parametrize("format", ["systemd", "cron"])
+def test_systemd_cannot_surge(jobs, format):
+    job = Job(jobs, study("25%"))
+    assert any("systemd cannot start a fresh process" in text for text in job.result["warnings"])
+    with pytest.raises(InputError, match="systemd would stop them all at once"):
+        job.export(format, False)
+
+
+def test_a_rollout_that_may_be_under_way_is_named(job):
+    assert "may be under way until 2027-01-03 23:12 UTC" in job.text("cron", False)
