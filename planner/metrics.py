@@ -73,6 +73,8 @@ class Metric:
     is_count: bool = False
     is_money: bool = False
     shown: Shown = Shown.ALWAYS
+    #: A model's metric that stands in the answer, beside the cost and the risk.
+    is_headline: bool = False
     #: The heading of its column in the table of tiers, if it has one.
     heading: str = ""
 

@@ -36,6 +36,7 @@ from planner.models.block import (
 from planner.models.chains.chain import ChainBlock, Diagram
 from planner.models.chains.failover_pair import FailoverPair
 from planner.models.chains.markov import Markov
+from planner.models.chains.pool import Pool
 from planner.models.chains.replicas import Failover, Replicas
 from planner.models.cluster.block import Cluster
 from planner.models.distributions.exponential import Exponential
@@ -107,6 +108,7 @@ __all__ = [
     "Part",
     "PerHour",
     "Percent",
+    "Pool",
     "PositiveCount",
     "PositiveProbability",
     "PositiveRate",

@@ -102,6 +102,15 @@ LEAVES = {
         "common_cause": rng.choice([0, 0.05]),
     },
     "cluster": _cluster,
+    "pool": lambda rng, _: {
+        "need": rng.randint(1, 4),
+        "spares": rng.randint(0, 2),
+        "unit": {"model": "exponential", "mean": hours(rng, 200, 2000), "cost": 2},
+        "repair_time": hours(rng, 2, 40),
+        "idle_ageing": rng.choice([0, 0.5]),
+        "swap_time": rng.choice([0, "2 min"]),
+        **rng.choice([{}, {"crews": 1, "crew_cost": "30/month"}]),
+    },
 }
 CONTAINERS = {
     "series": lambda rng, depth: {"parts": _parts(rng, depth)},

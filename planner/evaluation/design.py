@@ -100,6 +100,12 @@ class Evaluation:
             other.zone_conflicts()
         )
 
+    def can_turn_out_as(self, other: Design) -> bool:
+        """Whether the same design can be solved with other inputs. Nobody chooses those, so it may be overloaded."""
+        return all(tier.can_be_solved for tier in self.changed_tiers(other)) and not any(
+            other.zone_conflicts()
+        )
+
     def metrics(self, names: Collection[str] | None = None) -> MetricValues:
         """Every metric, or at least those in `names`."""
         kinds = None if names is None else _kinds_by_tier(names)

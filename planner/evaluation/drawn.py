@@ -28,7 +28,7 @@ def in_draw(
 ) -> Drawn:
     design, rules = draws[number], planned.design.goal.require
     unsolved = Drawn(None, [UNKNOWN] * len(rules))
-    if not planned.makes_sense_as(design):
+    if not planned.can_turn_out_as(design):
         return unsolved
     judged = [rule.judged_as()[0] for rule in rules]
     try:

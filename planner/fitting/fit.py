@@ -14,6 +14,7 @@ from planner import limits
 from planner.errors import counted, listed, quote
 from planner.fields.types import MAX_QUANTITY, MIN_QUANTITY
 from planner.fitting.families import FAMILIES
+from planner.fitting.fleet import DownAtOnce, Overlap, Repairs, overlap_of, with_whole_fleet
 from planner.fitting.history import History, Load
 from planner.fitting.likelihood import Lives, ParameterEstimate, UnfittableError, fit_weibull
 from planner.fitting.load_hazard import LOAD_EFFECT, fit_load_hazard, without_negative_effects
@@ -21,7 +22,7 @@ from planner.fitting.options import FitOptions, parsed_options
 from planner.fitting.readers.formats import Readable, read_table
 from planner.fitting.readers.reading import read_history
 from planner.fitting.readers.table import HistoryTable
-from planner.fitting.starter import starter_study
+from planner.fitting.starter import as_comments, fleet_study, starter_study
 from planner.models.block import parse_block
 from planner.text import read_file
 
@@ -34,7 +35,10 @@ _ALLOWED = {"shape": (0.05, 1000.0), "sigma": (0.001, 20.0)}
 _MEANINGS: dict[Verdict, str] = {
     "ageing": "This system ages: its failure rate rises with uptime, so well-timed restarts prevent failures.",
     "no-evidence": "There is no evidence of ageing, so there is none that restarts would prevent failures.",
-    "early-failures": "Failures come mostly soon after a start, so restarting this system does harm.",
+    "early-failures": (
+        "Failures come mostly soon after a start, so nothing shows that restarts would prevent them. Where a life "
+        "follows a repair, an early failure may be the old fault again, which says nothing about a planned restart."
+    ),
 }
 
 
@@ -77,6 +81,11 @@ class Fit(Findings):
     columns: Columns
     #: The mean time from a failure until its server was back, where the file shows it.
     repair_hours: float | None
+    repair_median_hours: float | None
+    #: The sigma of lognormal repairs that have that mean and that median.
+    repair_spread: float | None
+    #: For several servers whose outages have times.
+    down_at_once: DownAtOnce | None
     #: How many servers ran at once, where the file shows it.
     servers: int | None
     #: A whole study to start from, as YAML.
@@ -91,6 +100,7 @@ class Fit(Findings):
 class FittedHistory:
     document: Fit
     lives: Lives
+    overlap: Overlap | None = None
 
 
 def fit_history(history: str | os.PathLike[str] | bytes, **options: Any) -> Fit:
@@ -103,7 +113,8 @@ def fit_history(history: str | os.PathLike[str] | bytes, **options: Any) -> Fit:
 
 def fit_data(data: Readable, source: str, options: FitOptions) -> FittedHistory:
     table = read_table(data, source, options)
-    history = read_history(table, options)
+    named = read_history(table, options)
+    history = with_whole_fleet(table, named, options)
     skipped: list[Skipped] = [
         {"line": table.lines[row], "reason": why}
         for row, why in sorted(table.skipped.items())
@@ -128,27 +139,51 @@ def fit_data(data: Readable, source: str, options: FitOptions) -> FittedHistory:
         findings["warnings"].append(
             "Pooling unlike servers can hide ageing, as the frail ones fail first. Fit each kind with --by."
         )
-    groups = dict(_groups(table, history, options.by)) if options.by else {}
+    if (overlap := overlap_of(history)) and overlap.has_bursts:
+        findings["warnings"].insert(0, overlap.warning)
+    groups = dict(_groups(table, named, options.by)) if options.by else {}
+    if groups and history.lives.size > named.lives.size:
+        findings["warnings"].append(
+            "The servers that --fleet adds are in no group, so each group's life is too short. "
+            "Fit one group at a time, with --where and its own --fleet."
+        )
     columns: Columns = {
         "used": [name for column, name in enumerate(table.names) if column in table.used],
         "ignored": [name for column, name in enumerate(table.names) if column not in table.used],
     }
-    repair = float(history.repairs.mean()) if history.repairs is not None and len(history.repairs) else None
-    unit = {"model": findings["best"], **_uncertain_fields(findings["fits"][findings["best"]])}
+    repairs = Repairs.of(history.repairs)
     document: Fit = {
         **findings,
         "format": table.format,
         "layout": table.layout or "lives",
         "columns": columns,
-        "repair_hours": repair,
+        "repair_hours": repairs and repairs.mean,
+        "repair_median_hours": repairs and repairs.median,
+        "repair_spread": repairs and repairs.spread,
+        "down_at_once": overlap and overlap.at_once,
         "servers": history.servers,
-        "study": starter_study(unit, _median(findings["fits"]["weibull"]), history.servers, repair),
+        "study": _study(findings, table.notes, history.servers, repairs, options.fleet),
         "reading": [*table.notes, _columns_in_words(columns)],
         "skipped_rows": len(skipped),
         "skipped": skipped[:MAX_SKIPS_LISTED],
         "groups": groups,
     }
-    return FittedHistory(document, history.lives)
+    return FittedHistory(document, history.lives, overlap)
+
+
+def _study(
+    findings: Findings, notes: list[str], servers: int | None, repairs: Repairs | None, fleet: int | None
+) -> str:
+    """It repeats the caveats, as it is kept and passed on without the rest of the output."""
+    fits, caveats = (
+        findings["fits"],
+        [findings["meaning"], *notes, *(f"WARNING: {each}" for each in findings["warnings"])],
+    )
+    if fleet and repairs and repairs.mean and "exponential" in fits:
+        unit = {"model": "exponential", **_uncertain_fields(fits["exponential"])}
+        return as_comments(caveats) + fleet_study(unit, fits["exponential"]["mean_hours"], fleet, repairs)
+    unit = {"model": findings["best"], **_uncertain_fields(fits[findings["best"]])}
+    return as_comments(caveats) + starter_study(unit, _median(fits["weibull"]), servers, repairs)
 
 
 def _columns_in_words(columns: Columns) -> str:

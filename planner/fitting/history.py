@@ -1,6 +1,7 @@
 """What was read from a table: lives, the row behind each, and the load that each bore."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,13 @@ class Load:
         return Load(self.busy_from[positions], self.busy_to[positions], self.rates[positions])
 
 
+class Downtimes(NamedTuple):
+    """When servers were down after failures. One server's do not overlap. What was not seen is at -inf or inf."""
+
+    starts: Array
+    ends: Array
+
+
 @dataclass(frozen=True)
 class History:
     lives: Lives
@@ -29,6 +37,9 @@ class History:
     repairs: Array | None = None
     #: How many servers ran at once.
     servers: int | None = None
+    downtimes: Downtimes | None = None
+    #: When the observation began and ended, in hours, as the flags say. None if the file has no times.
+    window: tuple[float, float] | None = None
 
     def subset(self, positions: Indices) -> "History":
         load = self.load and self.load.subset(positions)

@@ -4,6 +4,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from planner import limits
 from planner.errors import InputError, Problem, quote, suggest
 from planner.fields.types import OneOrMany
 
@@ -36,6 +37,9 @@ class FitOptions(BaseModel):
     since: str | None = Field(None, description="When observation began.")
     until: str | None = Field(
         None, description='When observation ended, or "last" for the last time in the file.'
+    )
+    fleet: Annotated[int, Field(ge=1, le=limits.POOL_UNITS)] | None = Field(
+        None, description="How many servers there are, with those that never failed."
     )
     busy: str | None = Field(None, description="For a cluster: the column of busy time at the row's end.")
     busy_start: str | None = Field(
@@ -90,6 +94,8 @@ def parsed_options(kind: type[Options], given: dict[str, Any]) -> Options:
         for name in dict.fromkeys(str(item["loc"][0]) for item in error.errors()):
             if name not in given:
                 message = "is missing; add it"
+            elif name == "fleet" and name in kind.model_fields:
+                message = f"{quote(given[name])} is not a number of servers; give one from 1 to {limits.POOL_UNITS:,}"
             elif name in kind.model_fields:
                 message = f"{quote(given[name])} is not text; give it as you would to the flag"
             else:

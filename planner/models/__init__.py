@@ -15,6 +15,7 @@ for _module in (
     "redundancy.spares",
     "chains.failover_pair",
     "chains.markov",
+    "chains.pool",
     "chains.replicas",
     "cluster.block",
     "workload",

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
+from planner.errors import counted
 from planner.fields.mistakes import KeyPath
 from planner.fields.sizes import Bytes, format_size
 from planner.fields.units import format_setting, format_time
@@ -32,6 +33,18 @@ class RunReplicas:
 
     def in_words(self) -> str:
         return f"run {self.what}"
+
+
+@dataclass(frozen=True)
+class KeepSpares:
+    fields: ClassVar[tuple[KeyPath, ...]] = (("spares",), ("crews",))
+
+    spares: int
+    crews: int | None
+
+    def in_words(self) -> str:
+        crews = f" and {counted(self.crews, 'repair crew')}" if self.crews else ""
+        return f"keep {counted(self.spares, 'spare') if self.spares else 'no spares'}{crews}"
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from planner.compat import ReleasedBlock
 from planner.errors import quote, suggest
-from planner.fields.mistakes import rejection
+from planner.fields.mistakes import Mistake, rejection
 from planner.fields.open_values import beside_the_options, listed_options, open_or
 from planner.fields.records import FrozenMap, FrozenRecord, canonical, spelled_as
 from planner.fields.types import Amount, Cost, MayBeOpen, Named, parsed_by, quantity
@@ -182,6 +182,10 @@ class Block(Priced, RepairFields, ReleasedBlock):
     def assumed(self) -> Iterator[Assumption]:
         """Its `assumptions`, and those that depend on its fields."""
         return map(Assumption, self.assumptions)
+
+    def _overloads(self) -> Iterator[Mistake]:
+        """Conflicts that rule a design out, although it can be solved. An uncertain input can turn out that way."""
+        return iter(())
 
     def _own_zones(self) -> list[Child]:
         """Those of its children that a restart or deploy does not renew."""

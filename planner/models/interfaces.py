@@ -3,7 +3,7 @@
 from abc import abstractmethod
 
 from planner.compat import Interface
-from planner.models.block import Block, Context, OwnRestarts, descendants
+from planner.models.block import Block, Context, OwnRestarts, defined_by, descendants
 from planner.numerics.arrays import Array
 
 
@@ -31,6 +31,11 @@ class SelfRepairing(Interface):
     def long_run_unavailability(self) -> float | None:
         """If there is one, it stands for a tier that is neither restarted nor aged."""
         return None
+
+    @property
+    def _has_interruptions(self) -> bool:
+        """Whether it counts short outages each by itself, even where they overlap."""
+        return False
 
     @property
     def rejuvenated_by_default(self) -> bool:
@@ -63,6 +68,13 @@ class SolvableByCounts(Interface):
     @abstractmethod
     def cumulative_hazard_by_counts(self, counts: Array, context: Context) -> Array | None:
         """At the horizon, for each row of counts: NaN where they make no sense, or None if there is no short cut."""
+
+
+def is_memoryless(unit: Block) -> bool:
+    """A subclass that solves differently has another rate than the one that it inherits."""
+    return isinstance(unit, Memoryless) and issubclass(
+        defined_by(unit, "constant_rate"), defined_by(unit, "solve")
+    )
 
 
 def own_restarts(block: Block, hours: float) -> OwnRestarts | None:

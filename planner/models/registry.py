@@ -2,18 +2,23 @@
 
 import logging
 import re
+from collections.abc import Iterable
 from functools import cache
 from typing import Any, TypeVar
 
 from planner.errors import quote, suggest
 from planner.fields.records import FrozenRecord, spelled_as
 from planner.metrics import SYSTEM, Metric, Source, described, kind_of, names_from
+from planner.models.checks import is_outside
 
 log = logging.getLogger(__name__)
 
 ENTRY_POINT_GROUP = "spareplan.models"
 #: Name -> a subclass of `Block`, which is defined above this module.
 MODELS: dict[str, Any] = {}
+
+#: Our models that are younger than the extension point. An outside model of such a name takes the place of ours.
+YIELDING = ("pool",)
 
 Model = TypeVar("Model", bound=type)
 
@@ -34,12 +39,16 @@ def register_model(model: Model) -> Model:
         )
     holder = MODELS.get(spelled_as(name, MODELS) or "")
     # A class that is defined again, as in a notebook, takes the place of its earlier self.
-    if holder and _full_name(holder) != _full_name(model):
+    if holder and not _yields(holder) and _full_name(holder) != _full_name(model):
         raise ValueError(f"{quote(name)} is the name of {_full_name(holder)}; give {model.__name__} another")
-    _check_metrics(model, [other for other in MODELS.values() if other is not holder])
+    _check_metrics(model, [other for other in MODELS.values() if other is not holder and not _yields(other)])
     _check_defaults(model)
     MODELS[name] = model
     return model
+
+
+def _yields(model: Any) -> bool:
+    return model.model in YIELDING and not is_outside(model)
 
 
 def _full_name(model: type) -> str:
@@ -98,11 +107,14 @@ def all_models() -> dict[str, Any]:
 
 def find_model(given: object) -> Any:
     """The class of a model's name, in any spelling. Other packages are imported only if it is not known yet."""
-    if name := spelled_as(given, MODELS) or spelled_as(given, all_models()):
+    if (name := spelled_as(given, MODELS)) and not _yields(MODELS[name]):
         return MODELS[name]
-    if name := spelled_as(given, _load_packages()):
+    name, failed = spelled_as(given, all_models()), spelled_as(given, _load_packages())
+    if name and not (failed and _yields(MODELS[name])):
+        return MODELS[name]
+    if failed:
         raise ValueError(
-            f"the model {quote(given)} is installed, but cannot be loaded ({_load_packages()[name]})"
+            f"the model {quote(given)} is installed, but cannot be loaded ({_load_packages()[failed]})"
         )
     remedy = suggest(given, all_models(), "; or install the package that has it")
     raise ValueError(f"{quote(given)} is not a model; {remedy}")
@@ -114,12 +126,11 @@ def find_metric(metric: str) -> Metric | None:
     if kind in SYSTEM or kind == "uses":
         return described(metric)
 
-    def among(models: dict[str, Any]) -> Metric | None:
-        return next(
-            (each for model in models.values() for each in model.declared_metrics if each.name == kind), None
-        )
+    def among(models: Iterable[Any]) -> Metric | None:
+        return next((each for model in models for each in model.declared_metrics if each.name == kind), None)
 
-    return among(MODELS) or among(all_models())
+    known = among(model for model in MODELS.values() if not _yields(model))
+    return known or among(sorted(all_models().values(), key=_yields))
 
 
 def declared(metric: str) -> Metric:

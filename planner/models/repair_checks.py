@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from planner.fields.mistakes import KeyPath, Mistake
 from planner.fields.units import format_time
 from planner.models.block import Block, Child, descendants, running_blocks
-from planner.models.interfaces import SelfRepairing
+from planner.models.interfaces import SelfRepairing, is_memoryless
 from planner.models.structure import Structure
 
 #: With less jitter, as a share of the recycling age, units that start together are recycled together.
@@ -19,6 +19,10 @@ def own_conflicts(top: Block) -> Iterator[Mistake]:
 
 
 def block_conflicts(top: Block) -> list[Mistake]:
+    return obstacles_to_solving(top) or list(overloads(top))
+
+
+def obstacles_to_solving(top: Block) -> list[Mistake]:
     return list(own_conflicts(top)) or list(repair_mistakes(top))
 
 
@@ -29,6 +33,23 @@ def repair_mistakes(tier: Block) -> Iterator[Mistake]:
     for path, block, _ in blocks:
         yield from (((*_keys(path), *place), text) for place, text in _in_block(block))
     yield from _in_step(blocks)
+
+
+def repairs_within(unit: Block, beside: str) -> Iterator[Mistake]:
+    """For a model that repairs its `unit` itself, and whose own settings stand `beside` that field."""
+    for path, inner in descendants(unit, "unit"):
+        for name in inner.repair_settings():
+            yield (
+                (*_keys(path), name),
+                f"would be ignored inside a unit; give it beside {beside}, for each unit",
+            )
+        if isinstance(inner, SelfRepairing) and not is_memoryless(inner):
+            yield _keys(path), "comes back by itself, so it cannot be a unit here; use parallel with a count"
+
+
+def overloads(top: Block) -> Iterator[Mistake]:
+    for path, block in descendants(top):
+        yield from (((*_keys(path), *place), text) for place, text in block._overloads())
 
 
 def _keys(path: str) -> KeyPath:

@@ -193,7 +193,9 @@ def tolerance_factor(log_cumulative_hazard: Array) -> Array:
     return safe_exp(np.clip(beyond, 0, 14))
 
 
-def tabulate(log_cumulative_hazard: Callable[[Array], Array], like: Lifetime) -> Lifetime:
+def tabulate(
+    log_cumulative_hazard: Callable[[Array], Array], like: Lifetime, finest: float = TOLERANCE
+) -> Lifetime:
     """Tabulate log H as a function of log t. `like` tells where to look, and passes on its quality."""
     floor, ceiling = LOG_CUMULATIVE_HAZARD_RANGE
     centre, width = like.location_and_scale
@@ -203,7 +205,7 @@ def tabulate(log_cumulative_hazard: Callable[[Array], Array], like: Lifetime) ->
         return ConstantRate(0.0)
     first = max(int(np.argmax(survey > floor)) - 1, 0)
     last = int(np.argmax(survey > ceiling)) if survey.max() > ceiling else len(guide) - 1
-    strictest = ROUGH_TOLERANCE if like.rough else TOLERANCE
+    strictest = ROUGH_TOLERANCE if like.rough else finest
 
     def tolerance(values: Array) -> Array:
         outside = (values.max(axis=1) <= floor) | (values.min(axis=1) > max(ceiling, survey[0] + 1))

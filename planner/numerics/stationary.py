@@ -1,40 +1,38 @@
-"""Long-run behaviour of a continuous-time Markov chain, given as a matrix of rates with a zero diagonal.
+"""Long-run behaviour of a continuous-time Markov chain.
 
-Stationary distributions and mean first-passage times both come from Grassmann-Taksar-Heyman (GTH) elimination.
+Stationary distributions and mean first-passage times both come from Grassmann-Taksar-Heyman (GTH) elimination. For a
+birth and death chain that is a product and a recursion, which need no matrix.
 """
 
-from collections.abc import Iterable
+import math
 
 import numpy as np
 
-from planner.numerics.arrays import Array, Mask
+from planner.numerics.arrays import Array
+from planner.numerics.transitions import Transitions
 
 
-def reachable(rates: Array, sources: Iterable[int]) -> list[int]:
-    """The states that can be reached from `sources`, nearest first. That order keeps the matrix banded."""
-    order = list(sources)
-    seen = np.zeros(len(rates), dtype=bool)
-    seen[order] = True
-    links = np.ascontiguousarray(rates > 0)
-    for state in order:
-        found = (links[state] > seen).nonzero()[0]
-        seen[found] = True
-        order += found.tolist()
-    return order
+def stationary(chain: Transitions) -> Array:
+    """The long-run distribution of an irreducible chain."""
+    if not (rates := chain.births_and_deaths()):
+        return _by_elimination(chain.matrix())
+    logs = log_weights(*rates)
+    weights: Array = np.exp(logs - logs.max()).astype(float)
+    return weights / float(weights.sum())
 
 
-def leads_to(rates: Array, targets: Iterable[int]) -> Mask:
-    """Which states have a path to one of `targets`."""
-    return np.isin(np.arange(len(rates)), reachable(rates.T, targets))
+def log_weights(births: Array, deaths: Array) -> Array:
+    """The logarithms of a birth and death chain's long-run chances, with that of state 0 taken as 1."""
+    # Extended precision keeps the rounding errors of thousands of terms from adding up.
+    return np.append(0.0, np.log(births[:-1].astype(np.longdouble) / deaths[1:]).cumsum())
 
 
-def stationary(rates: Array) -> Array:
-    """The long-run distribution of a chain in which every state leads to the first.
+def _by_elimination(rates: Array) -> Array:
+    """For a matrix of rates, which it overwrites. Every state must lead to the first.
 
     Grassmann, Taksar and Heyman's elimination never subtracts, so each probability is right to nearly full
     relative precision, however small it is and however stiff the rates.
     """
-    rates = rates.copy()
     size = len(rates)
     links = rates > 0
     # The first entry of each row and of each column, as elimination will fill them in.
@@ -62,12 +60,32 @@ def stationary(rates: Array) -> Array:
     return weights / float(weights.sum())
 
 
-def mean_time_to_leave(rates: Array, leaving: Array, start: Array) -> float:
+def mean_time_to_leave(chain: Transitions, leaving: Array, start: Array) -> float:
     """The mean time from the distribution `start` until an exit, taken at the rates `leaving`, is taken.
 
     Sent back to `start` after a mean wait of 1, the chain spends that mean time inside for each 1 outside.
     """
-    closed = np.zeros((len(rates) + 1,) * 2)
-    closed[1:, 1:], closed[1:, 0], closed[0, 1:] = rates, leaving, start
-    weights = stationary(closed)
+    if rates := chain.births_and_deaths():
+        return _by_recursion(*rates, leaving, start)
+    closed = np.zeros((chain.size + 1,) * 2)
+    closed[1:, 1:], closed[1:, 0], closed[0, 1:] = chain.matrix(), leaving, start
+    weights = _by_elimination(closed)
     return float(weights[1:].sum() / weights[0]) if weights[0] > 1e-300 else np.inf
+
+
+def _by_recursion(births: Array, deaths: Array, leaving: Array, start: Array) -> float:
+    """From the top down, it finds each state's mean time until it leaves or moves down, and the chance of each."""
+    time, leaves, stages = 0.0, 0.0, []
+    for birth, death, rate in zip(
+        births[::-1].tolist(), deaths[::-1].tolist(), leaving[::-1].tolist(), strict=True
+    ):
+        out = rate + birth * leaves
+        if death + out < 1e-300 or time > 1e290:
+            return math.inf
+        time, leaves = (1 + birth * time) / (death + out), out / (death + out)
+        stages.append((time, death / (death + out)))
+    mean, total = 0.0, 0.0
+    for (time, moves_down), chance in zip(reversed(stages), start.tolist(), strict=True):
+        mean = time + moves_down * mean
+        total += chance * mean
+    return total if total < 1e300 else math.inf

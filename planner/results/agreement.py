@@ -14,6 +14,7 @@ from planner.fields.units import format_time
 from planner.metrics import Source, complement_of, described, kind_of, tier_of
 from planner.models.block import defined_by, descendants
 from planner.models.checks import is_outside
+from planner.models.interfaces import SelfRepairing
 from planner.models.timelines import has_own_timeline, obstacles_to_simulation, placement_of, simulated_blocks
 from planner.numerics.arrays import Array
 from planner.result import Compared, SimulationCheck
@@ -230,6 +231,11 @@ def _simplifications(outcome: TierOutcome) -> Iterator[tuple[tuple[Source, ...],
         yield (
             both,
             "the computation takes it that a failover overlaps no other outage. In the simulation it can.",
+        )
+    if any(isinstance(block, SelfRepairing) and block._has_interruptions for block in blocks):
+        yield (
+            both,
+            "the computation counts each swap as an outage. In the simulation swaps that overlap are one.",
         )
     if any(block._spread is not None for block in blocks):
         yield (

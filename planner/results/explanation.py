@@ -65,7 +65,7 @@ class _Explainer:
         self, design: Design, *, plan_again: bool = False, sampling: Sampling | None = None
     ) -> _Outcome | None:
         """What changes against the winner. None if the design makes no sense."""
-        if not self.winner.makes_sense_as(design):
+        if not (self.winner.makes_sense_as if plan_again else self.winner.can_turn_out_as)(design):
             return None
         try:
             evaluation = Evaluation(

@@ -34,7 +34,7 @@ from planner.fields.types import (
 from planner.fields.windows import Deploy, Freeze, Window, parse_deploy, parse_freeze, parse_window
 from planner.models.block import Block, Context, Holder, defined_by, is_estimated
 from planner.models.checks import is_outside
-from planner.models.repair_checks import block_conflicts, own_conflicts
+from planner.models.repair_checks import block_conflicts, obstacles_to_solving, own_conflicts
 from planner.models.timelines import placement_of
 from planner.numerics.timelines.batches import Batches
 from planner.study.goal import LEAST_COST, Goal
@@ -127,6 +127,11 @@ class Tier(Holder):
 
     def conflicts(self) -> Iterator[Mistake]:
         return iter(block_conflicts(self.block) or (self._rollout_conflicts() if self.rollout else ()))
+
+    @property
+    def can_be_solved(self) -> bool:
+        """Whether it has no conflict, or only one such as repair crews that cannot keep up."""
+        return not obstacles_to_solving(self.block) and not (self.rollout and any(self._rollout_conflicts()))
 
     def _rollout_conflicts(self) -> Iterator[Mistake]:
         if not self.batches or is_outside(defined_by(self.block, "down_intervals")):

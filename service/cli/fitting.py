@@ -81,6 +81,9 @@ def fit(
     count: Annotated[str | None, _flag("COL", 'How many lives each row stands for, or "none".')] = None,
     since: Annotated[str | None, _flag("TIME", "When observation began.")] = None,
     until: Annotated[str | None, _flag("TIME", 'When observation ended, or "last".')] = None,
+    fleet: Annotated[
+        str | None, _flag("N", "How many servers there are, with those that never failed.")
+    ] = None,
     busy: Annotated[str | None, _flag("COL", "For a cluster: busy time at the row's end.")] = None,
     busy_start: Annotated[str | None, _flag("COL", "For a cluster: busy time at the row's start.")] = None,
     rate: Annotated[str | None, _flag("COL", "For a cluster: the server's own request rate.")] = None,
@@ -99,10 +102,12 @@ def fit(
 ) -> None:
     """Fit a model to a failure history, and say whether the system ages."""
     from planner.fitting.fit import fit_data
-    from planner.fitting.options import FitOptions
+    from planner.fitting.options import FitOptions, parsed_options
 
     data, source, flags = _input(history, context.params)
-    options = FitOptions(**{name: flags[name] for name in FitOptions.model_fields if flags[name]})
+    options = parsed_options(
+        FitOptions, {name: flags[name] for name in FitOptions.model_fields if flags[name]}
+    )
     fitted = fit_data(data, source, options)
     if plot:
         from service.presentation.charts.fit import fit_chart

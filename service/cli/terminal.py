@@ -216,6 +216,7 @@ def print_fit(fit: "Fit") -> None:
     print(f"  unit: {fit['block']}")
     if fit["cluster"]:
         print(f"  server: {fit['cluster']['block']}  # add service_time")
+    print_notes("Repairs", fit_tables.repairs(fit))
     print_notes("How the file was read", fit_tables.reading(fit))
     print_table(fit_tables.skipped_rows(fit), MAX_ROWS)
     print_notes("Warnings", fit["warnings"], "yellow")

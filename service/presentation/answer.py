@@ -7,6 +7,7 @@ from planner.errors import all_of, listed
 from planner.fields.open_values import OTHER
 from planner.fields.units import format_time, significant
 from planner.metrics import COMMON, Source, described, kind_of, names_from, tier_of
+from planner.models.registry import declared
 from planner.result import Design, Result, WithoutConfidence
 from planner.study.goal import parse_requirement
 from service.presentation import figures, formatting, slo
@@ -192,6 +193,10 @@ def headline_figures(result: Result, of: Design | None = None) -> dict[str, Figu
     elif is_telling and "reliability" not in asked:
         names.append("unreliability")
     names += ["expected_outages", *filter(metrics.get, names_from(Source.REPAIRS)), "availability"]
+    own = [
+        name for name in metrics if tier_of(name) and declared(name).is_headline and metrics[name] is not None
+    ]
+    names += own[:MAX_REQUIRED]
     names += [name for name in asked if metrics.get(name) or not described(name).is_money]
 
     def rows_of(name: str) -> Iterator[tuple[str, Figure]]:

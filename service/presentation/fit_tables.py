@@ -52,16 +52,27 @@ def skipped_rows(fit: "Fit") -> TextTable:
 
 def reading(fit: "Fit") -> list[str]:
     counts = f"{fit['rows']:,} lives: {fit['failures']:,} failures and {fit['censored']:,} censored"
-    repair = (
-        []
-        if fit["repair_hours"] is None
-        else [f"A failed server was back after {format_time(fit['repair_hours'])}, on average."]
-    )
     return [
         f"{fit['format']}; {counts}; {counted(fit['skipped_rows'], 'row')} skipped.",
         *fit["reading"],
-        *repair,
     ]
+
+
+def repairs(fit: "Fit") -> list[str]:
+    found = []
+    if fit["repair_hours"] is not None:
+        found.append(f"A failed server was back after {format_time(fit['repair_hours'])}, on average.")
+    if fit["repair_spread"] is not None:
+        found.append(
+            f"The median is {format_time(fit['repair_median_hours'] or 0, 3)}, which gives a repair_spread of "
+            f"{fit['repair_spread']:.2f}."
+        )
+    if at_once := fit["down_at_once"]:
+        found.append(
+            f"For 99% of the time, no more than {counted(at_once['observed'], 'server')} had failed at once. "
+            f"Independent faults would give {at_once['independent']:,}."
+        )
+    return found
 
 
 def trend_reading(trend: "Trend") -> list[str]:

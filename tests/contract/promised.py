@@ -8,6 +8,7 @@ NEW = {
     "planner.simulate": (),
     "planner.modelling.Block": ("repair_spread",),
     "planner.modelling.Replicas": ("load", "reschedule_time", "repair_spread"),
+    "planner.modelling.Pool": (),
     "planner.modelling.HasTimeline": ("down_intervals",),
     "planner.modelling.Intervals": (),
     "planner.modelling.Runs": ("rows", "horizon", "age", "stretches", "generator", "intervals"),

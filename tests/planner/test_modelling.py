@@ -209,3 +209,15 @@ def test_what_a_model_leaves_out_or_cannot_store_is_said(register):
     first, second = solved(study)["warnings"]
     assert ("children()" in first, "not JSON" in second) == (True, True)
     assert "make that a tuple" in refusal(study, "x.steps=[1]")
+
+
+def test_an_outside_model_named_pool_takes_the_place_of_ours(register):
+    @register
+    class Connections(Block):
+        model = "pool"
+        declared_metrics = (Metric("stockout_chance", "Waits", "number"),)
+
+        def solve(self, context):
+            return ConstantRate(0.01)
+
+    assert metrics(alone({"model": "pool"}, 100))["expected_outages"] == near(1, 1e-9)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.errors import quote
-from planner.fitting.history import History, most_at_once
+from planner.fitting.history import Downtimes, History, most_at_once
 from planner.fitting.likelihood import Lives
 from planner.fitting.readers.cells import Cells
 from planner.fitting.readers.outcomes import event_kinds
@@ -48,7 +48,7 @@ def read_events(cells: Cells, time: int) -> History:
     usable = np.flatnonzero(table.usable & ~unnamed)
     for row, code in zip(usable.tolist(), servers.codes[usable].tolist(), strict=True):
         by_server.setdefault(code, []).append(row)
-    repairs: list[float] = []
+    repairs: list[tuple[float, float]] = []
     lives = (
         life
         for rows in by_server.values()
@@ -58,7 +58,16 @@ def read_events(cells: Cells, time: int) -> History:
     first, last = times.window[0], np.inf if until is None else until
     times.leave_out((moments < first) | (moments > last))
     lives_read = Lives(ended - began, failed > 0, np.zeros(len(rows)))
-    history = History(lives_read, rows.astype(int), None, np.array(repairs), most_at_once(began, ended))
+    down = Downtimes(*np.array(repairs).reshape(-1, 2).T)
+    history = History(
+        lives_read,
+        rows.astype(int),
+        None,
+        down.ends - down.starts,
+        most_at_once(began, ended),
+        down,
+        (first, last),
+    )
     return history.between(first - began, last - began)
 
 
@@ -80,11 +89,11 @@ def _without_signs_of_life(events: list[_Event]) -> list[_Event]:
 
 
 def _lives(
-    cells: Cells, times: Times, events: list[_Event], until: float | None, repairs: list[float]
+    cells: Cells, times: Times, events: list[_Event], until: float | None, repairs: list[tuple[float, float]]
 ) -> Iterator[_Life]:
     """A failure or a restart also begins the next life, unless a start follows to say when that began.
 
-    The time from each failure to such a start is added to `repairs`.
+    The times of each failure and of such a start are added to `repairs`.
     """
     table, events = cells.table, _without_signs_of_life(events)
     began = None if events[0].kind == "start" else times.since
@@ -104,7 +113,7 @@ def _lives(
         elif kind == "failure":
             table.skipped[row] = "its duration is zero"
         if kind == "start" and failed_at is not None and watched:
-            repairs.append(at - failed_at)
+            repairs.append((failed_at, at))
         failed_at = at if kind == "failure" else None if kind == "start" else failed_at
         began, started = None if kind in ("stop", "end") else at, kind == "start"
     if began is not None:

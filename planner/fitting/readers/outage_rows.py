@@ -1,5 +1,6 @@
 """A table of outages, or of the events that begin and end them. The lives are the gaps between a server's outages."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.errors import quote
-from planner.fitting.history import History, most_at_once
+from planner.fitting.history import Downtimes, History
 from planner.fitting.likelihood import Lives
 from planner.fitting.readers.cells import Cells
 from planner.fitting.readers.outcomes import planned_outages
@@ -24,6 +25,9 @@ from planner.fitting.readers.vocabulary import (
     key,
 )
 from planner.numerics.arrays import Array
+
+#: With fewer outages for each server, the time before the first and the servers with none change a fit by much.
+FEW_OUTAGES_EACH = 10
 
 
 class _Outages(NamedTuple):
@@ -58,7 +62,9 @@ def read_outages(cells: Cells, start: int, end: int | None, duration: int | None
     table.skip(unended & np.isnan(ends), "it has no end, though a later outage follows")
     timeline = timeline.only(table.usable[timeline.rows])
     history = _gaps(cells, times, _Outages(timeline, np.nan_to_num(ends[timeline.rows], nan=np.inf)))
-    return history if end is not None or duration is not None else replace(history, repairs=None)
+    return (
+        history if end is not None or duration is not None else replace(history, repairs=None, downtimes=None)
+    )
 
 
 def read_outage_events(cells: Cells, time: int, outcome: int) -> History:
@@ -118,6 +124,19 @@ def _merged(outages: _Outages) -> _Outages:
     return _Outages(timeline.only(begins), latest[np.roll(begins, -1)])
 
 
+def _about_a_fleet(servers: int, lacks_window: bool, has_size: bool) -> Iterator[str]:
+    if lacks_window:
+        yield (
+            "Each server has only a few outages, so the time before its first and after its last matters. Without "
+            "that time the fitted life is too short: give --since and --until."
+        )
+    if not has_size:
+        yield (
+            f"The file names only the {servers:,} servers that had an outage. If others never failed, the fitted life "
+            "is too short: give the number of all servers with --fleet."
+        )
+
+
 def _gaps(cells: Cells, times: Times, outages: _Outages) -> History:
     table, (since, until) = cells.table, times.window
     timeline, ends = _merged(outages)
@@ -138,11 +157,14 @@ def _gaps(cells: Cells, times: Times, outages: _Outages) -> History:
     ]
     if left_out:
         table.notes.append(f"Left out is the time {' and '.join(left_out)}.")
+    if (servers := int(last.sum())) > max(len(last) / FEW_OUTAGES_EACH, 1):
+        table.warnings += _about_a_fleet(servers, bool(left_out), bool(cells.options.fleet))
     began, ended = began[known], ended[known]
     lives = Lives(
         ended - began, np.append(failed, np.zeros(last.sum(), dtype=bool))[known], np.zeros(len(known))
     )
     seen = failed & (starts >= since) & (ends <= until) & np.isfinite(starts) & np.isfinite(ends)
     rows = np.append(timeline.rows, timeline.rows[last])[known]
-    history = History(lives, rows, None, ends[seen] - starts[seen], most_at_once(began, ended))
+    downtimes = Downtimes(starts[failed], ends[failed])
+    history = History(lives, rows, None, ends[seen] - starts[seen], servers or None, downtimes, times.window)
     return history.between(since - began, until - began)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from planner.errors import quote
-from planner.fitting.history import History, most_at_once
+from planner.fitting.history import Downtimes, History, most_at_once
 from planner.fitting.likelihood import Lives
 from planner.fitting.readers.cells import Cells
 from planner.fitting.readers.monitoring import GAP_STEPS, JITTER_SECONDS
@@ -52,7 +52,9 @@ def read_states(cells: Cells, time: int) -> History:
             "give their uptime with --duration."
         )
     lives = Lives(ended - began, failed, np.zeros(len(began)))
-    return _watched(times, lives, began, samples.rows[lasts], (began[1:] - ended[:-1])[comes_back])
+    return _watched(
+        times, lives, began, samples.rows[lasts], Downtimes(ended[:-1][comes_back], began[1:][comes_back])
+    )
 
 
 def read_gauge(cells: Cells, time: int, uptime: int | None, start: int | None) -> History:
@@ -118,7 +120,11 @@ def _has_a_failure(samples: Timeline, down: Mask, lasts: Indices, next_firsts: I
     return found
 
 
-def _watched(times: Times, lives: Lives, began: Array, rows: Indices, repairs: Array | None) -> History:
+def _watched(times: Times, lives: Lives, began: Array, rows: Indices, down: Downtimes | None) -> History:
     since, until = times.window
-    history = History(lives, rows, None, repairs, most_at_once(began + lives.entry, began + lives.hours))
+    repairs, servers = (
+        down.ends - down.starts if down else None,
+        most_at_once(began + lives.entry, began + lives.hours),
+    )
+    history = History(lives, rows, None, repairs, servers, down, times.window)
     return history.between(since - began, until - began)

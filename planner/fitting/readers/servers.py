@@ -60,6 +60,7 @@ def sure_servers(table: HistoryTable, options: FitOptions, *, of_incidents: bool
             servers = _instead_of_an_id(table, servers.columns[0])
         _ask_about_others(table, servers)
     table.used.update(servers.columns)
+    table.server_columns = servers.columns
     return servers
 
 

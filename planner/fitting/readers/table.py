@@ -26,6 +26,8 @@ class HistoryTable:
     layout: str | None = None
     #: The columns whose cells have been read.
     used: set[int] = field(default_factory=set)
+    #: The columns that name a row's server, once a reader has settled them.
+    server_columns: list[int] | None = None
 
     @property
     def size(self) -> int:

@@ -1,31 +1,28 @@
-"""What the models that are Markov chains share. Each gives its states and transitions, and inherits the rest.
-
-The lifetime is the first passage to a down state. Outages and downtime are accumulated rewards (`numerics.transient`).
-"""
+"""What the models that are Markov chains share. Each gives its states and transitions, and inherits the rest."""
 
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from functools import lru_cache
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from planner.errors import ModelError, quote, suggest
 from planner.metrics import Metric
 from planner.models.block import Block, Context
+from planner.models.chains.solution import Chain
 from planner.models.checks import is_outside
 from planner.models.interfaces import SelfRepairing
 from planner.models.timelines import HasTimeline
-from planner.numerics.arrays import Array, Indices
+from planner.numerics.arrays import Array
 from planner.numerics.lifetime import Lifetime
 from planner.numerics.repairable.curves import OutageCurves
-from planner.numerics.repairable.markov import chain_curves
-from planner.numerics.stationary import leads_to, reachable, stationary
-from planner.numerics.timelines.chains import chain_intervals, drawn_states
+from planner.numerics.timelines.chains import chain_intervals
 from planner.numerics.timelines.intervals import Intervals
 from planner.numerics.timelines.runs import Runs
-from planner.numerics.transient import Transient, first_passage, given_no_exit
+from planner.numerics.transient import STEPPED_FROM
+from planner.numerics.transitions import Transitions
 
 # A larger chain's matrices take megabytes, so few of those are kept.
 SMALL_CHAIN = 100
@@ -39,92 +36,10 @@ class Diagram(NamedTuple):
     transitions: Iterable[tuple[str, str, float]]
 
 
-class LongRun(NamedTuple):
-    availability: float
-    unavailability: float
-    outages_per_hour: float
-
-
-class Chain:
-    """The states that can be reached from the initial one, which is state 0."""
-
-    def __init__(self, diagram: Diagram, crash_rate: Callable[[str], float]) -> None:
-        index = {diagram.initial: 0}
-        moves = [
-            (index.setdefault(source, len(index)), index.setdefault(target, len(index)), rate)
-            for source, target, rate in diagram.transitions
-        ]
-        rates = np.zeros((len(index), len(index)))
-        for source, target, rate in moves:
-            rates[source, target] += rate
-        names, order, up = list(index), reachable(rates, [0]), set(diagram.up)
-        self.names = [names[state] for state in order]
-        self.unreachable = [names[state] for state in sorted(set(range(len(names))) - set(order))]
-        self.rates = rates.take(order, axis=0).take(order, axis=1)
-        self.up = np.array([name in up for name in self.names])
-        #: The rate at which each state starts an outage.
-        self.outage_rates = np.where(self.up, self.rates @ np.where(self.up, 0.0, 1.0), 0.0)
-        self.crash_rates = np.array([crash_rate(name) for name in self.names])
-        self.without_return = [self.names[state] for state in np.flatnonzero(~leads_to(self.rates, [0]))]
-        self.totals = lru_cache(maxsize=64)(self._totals)
-        self.chances_at = lru_cache(maxsize=2)(self._chances_at)
-        self._from_age = lru_cache(maxsize=2)(self._transient_from_age)
-
-    @cached_property
-    def long_run(self) -> LongRun | None:
-        """None unless the chain is irreducible."""
-        if self.without_return:
-            return None
-        weights = stationary(self.rates)
-        return LongRun(
-            float(weights[self.up].sum()), float(weights[~self.up].sum()), float(weights @ self.outage_rates)
-        )
-
-    def _before_first_outage(self) -> Indices:
-        """The states that can be reached with no outage on the way."""
-        up = np.flatnonzero(self.up)
-        return up[reachable(self.rates[np.ix_(up, up)], [0])]
-
-    def lifetime(self) -> Lifetime:
-        states = self._before_first_outage()
-        return first_passage(self.rates[np.ix_(states, states)], self.outage_rates[states])
-
-    def _chances_at(self, age: float) -> Array:
-        """Of each state, if the chain has run for so long with no outage."""
-        chances, states = np.zeros(len(self.rates)), self._before_first_outage()
-        chances[states] = given_no_exit(self.rates[np.ix_(states, states)], self.outage_rates[states], age)
-        return chances
-
-    def first_states(self, runs: Runs) -> Indices:
-        return (
-            drawn_states(runs, self.chances_at(runs.age)) if runs.age else np.zeros(runs.rows, dtype=np.intp)
-        )
-
-    def _transient_from_age(self, age: float) -> Transient:
-        start = self.chances_at(age) if age else None
-        return Transient(self.rates, np.column_stack([self.outage_rates, ~self.up, self.crash_rates]), start)
-
-    def curves(self, age: float, horizon: float, crash_cost: float) -> OutageCurves:
-        exits = self.rates.sum(axis=1)
-        return chain_curves(self._from_age(age), 1 / exits[exits > 0].min(initial=1.0), horizon, crash_cost)
-
-    def _totals(self, stretches: tuple[float, ...], age: float) -> Array:
-        """The expected outages, hours down and crashes.
-
-        Each stretch begins in the initial state, but for the first: that begins `age` later, with no outage so far.
-        """
-        if age and len(stretches) > 1:
-            return self.totals(stretches[:1], age) + self.totals(stretches[1:], 0.0)
-        transient = self._from_age(age)
-        lengths, repeats = np.unique(stretches, return_counts=True)
-        totals: Array = repeats @ transient.at(lengths, transient.levels())[1]
-        return totals
-
-
 class ChainBlock(SelfRepairing, HasTimeline, Block):
     """A model that is a continuous-time Markov chain. It gives its `diagram`, and inherits the rest."""
 
-    declared_metrics = (
+    declared_metrics: ClassVar[tuple[Metric, ...]] = (
         Metric("mean_up_hours", "Mean time between outages", "hours"),
         Metric("mean_down_hours", "Mean length of an outage", "hours"),
     )
@@ -144,8 +59,16 @@ class ChainBlock(SelfRepairing, HasTimeline, Block):
     def chain(self) -> Chain:
         return (_small_chain if self.state_count() <= SMALL_CHAIN else _large_chain)(self)
 
+    def _build_chain(self) -> Chain:
+        initial, up, moves = self.diagram()
+        diagram = Diagram(initial, list(up), list(moves))
+        if is_outside(type(self)) and (fault := _fault(diagram)):
+            raise ModelError(f"in the diagram of the model {self.model}, {fault}")
+        return _chain_of(diagram, self.crash_rate)
+
     def effort(self) -> float:
-        return 0.01 + 3e-9 * self.state_count() ** 3
+        states = self.state_count()
+        return 0.01 + 3e-9 * min(states, STEPPED_FROM) ** 3 + 3e-4 * max(states - STEPPED_FROM, 0)
 
     def solve(self, context: Context) -> Lifetime:
         return self.chain.lifetime()
@@ -196,11 +119,26 @@ def listed(states: list[str]) -> str:
 
 
 def _chain(block: ChainBlock) -> Chain:
-    initial, up, transitions = block.diagram()
-    diagram = Diagram(initial, list(up), list(transitions))
-    if is_outside(type(block)) and (fault := _fault(diagram)):
-        raise ModelError(f"in the diagram of the model {block.model}, {fault}")
-    return Chain(diagram, block.crash_rate)
+    return block._build_chain()
+
+
+def _chain_of(diagram: Diagram, crash_rate: Callable[[str], float]) -> Chain:
+    index = {diagram.initial: 0}
+    moves = [
+        (index.setdefault(source, len(index)), index.setdefault(target, len(index)), rate)
+        for source, target, rate in diagram.transitions
+    ]
+    sources, targets, rates = np.array(moves, dtype=float).reshape(-1, 3).T
+    whole = Transitions.of(len(index), sources.astype(np.intp), targets.astype(np.intp), rates)
+    known, order, up = list(index), whole.reachable([0]), set(diagram.up)
+    names = [known[state] for state in order]
+    return Chain(
+        names,
+        whole.among(order),
+        np.array([name in up for name in names]),
+        np.array([crash_rate(name) for name in names]),
+        unreachable=[known[state] for state in np.setdiff1d(np.arange(len(known)), order)],
+    )
 
 
 def _fault(diagram: Diagram) -> str | None:

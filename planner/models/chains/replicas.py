@@ -30,11 +30,12 @@ from planner.fields.types import (
 )
 from planner.fields.units import parse_number
 from planner.models.advice import Advice, RecycleUnits, RunReplicas
-from planner.models.block import AnyBlock, Assumption, Block, Child, Context, defined_by, descendants
+from planner.models.block import AnyBlock, Assumption, Block, Child, Context
 from planner.models.chains.chain import ChainBlock, Diagram
 from planner.models.curve_cache import unit_curves
-from planner.models.interfaces import Memoryless, SelfRepairing
+from planner.models.interfaces import is_memoryless
 from planner.models.registry import register_model
+from planner.models.repair_checks import repairs_within
 from planner.models.repair_fields import SPREAD, Recycle, RepairedUnits, Spread, is_redefined
 from planner.models.timelines import HasTimeline, Placement, ReplicaSet, intervals_of
 from planner.numerics.arrays import Indices
@@ -75,13 +76,6 @@ def _parse_need(value: Any) -> int | str:
 
 
 _NEED_SCHEMA = {"anyOf": [{"type": "integer", "minimum": 1, "maximum": limits.COUNT}, {"const": MAJORITY}]}
-
-
-def _is_memoryless(unit: Block) -> bool:
-    """A subclass that solves differently has another rate than the one that it inherits."""
-    return isinstance(unit, Memoryless) and issubclass(
-        defined_by(unit, "constant_rate"), defined_by(unit, "solve")
-    )
 
 
 def _zone_curves(zone: Block, context: Context) -> OutageCurves:
@@ -181,7 +175,7 @@ class Replicas(ReplicaSet, ChainBlock):
     def _beyond_the_chain(self) -> str | None:
         """What it has that the chain cannot hold."""
         reasons = {
-            f"a unit that is {self.unit.model}, and not exponential": not _is_memoryless(self.unit),
+            f"a unit that is {self.unit.model}, and not exponential": not is_memoryless(self.unit),
             "recycle": self._units.are_recycled,
             "zones": self.zone,
             "failover": self.failover,
@@ -204,7 +198,7 @@ class Replicas(ReplicaSet, ChainBlock):
                 ("common_cause",),
                 f"cannot go with {reason}; remove it, and give what fails all replicas at once a tier of its own",
             )
-        if self.failover and (self._units.are_recycled or not _is_memoryless(self.unit)):
+        if self.failover and (self._units.are_recycled or not is_memoryless(self.unit)):
             yield (
                 ("failover",),
                 "is for exponential units that are not recycled; remove it, or use such a unit",
@@ -215,18 +209,7 @@ class Replicas(ReplicaSet, ChainBlock):
             yield ("zone", "repair_time"), "is missing; add how long a zone stays down"
         if self.zone and not self.zones:
             yield ("zones",), "is 0, so zone would be ignored; raise it, or remove zone"
-        yield from islice(self._repairs_within_the_unit(), 1)
-
-    def _repairs_within_the_unit(self) -> Iterator[Mistake]:
-        for path, inner in descendants(self.unit, "unit"):
-            place = tuple(path.split("."))
-            for name in inner.repair_settings():
-                yield (
-                    (*place, name),
-                    "would be ignored inside a unit; give it beside replicas, for each replica",
-                )
-            if isinstance(inner, SelfRepairing) and not _is_memoryless(inner):
-                yield place, "comes back by itself, so it cannot be a replica; use parallel with a count"
+        yield from islice(repairs_within(self.unit, "replicas"), 1)
 
     def children(self) -> list[Child]:
         return [Child("unit", self.unit, self.replicas), *self._own_zones()]
@@ -237,7 +220,7 @@ class Replicas(ReplicaSet, ChainBlock):
     @property
     def rejuvenated_by_default(self) -> bool:
         unit: Any = self.unit
-        return not all(map(_is_memoryless, unit.options if isinstance(unit, Choice) else [unit]))
+        return not all(map(is_memoryless, unit.options if isinstance(unit, Choice) else [unit]))
 
     def repaired_units(self) -> RepairedUnits | None:
         is_plain_chain = self.is_solved_exactly and not self.repair_cost and self._spread is None

@@ -21,6 +21,14 @@ WARM_UP_CYCLES = 12
 _LIFE, _RECYCLE, _REPAIR, _PER_TURN = range(4)
 
 
+def repair_times(keys: Keys, counter: int, mean: float, spread: float | None) -> Array:
+    if spread is None:
+        return mean * random_numbers.exponential(keys, counter)
+    if spread:
+        return mean * random_numbers.lognormal(keys, counter, spread)
+    return np.full(len(keys), float(mean))
+
+
 @dataclass(frozen=True)
 class Unit:
     life: Lifetime
@@ -77,12 +85,7 @@ class Unit:
         )
 
     def _repair_times(self, keys: Keys, turn: int) -> Array:
-        counter = _PER_TURN * turn + _REPAIR
-        if self.spread is None:
-            return self.repair.time * random_numbers.exponential(keys, counter)
-        if self.spread:
-            return self.repair.time * random_numbers.lognormal(keys, counter, self.spread)
-        return np.full(len(keys), float(self.repair.time))
+        return repair_times(keys, _PER_TURN * turn + _REPAIR, self.repair.time, self.spread)
 
     def _aged(self, runs: Runs, clock: Clock, aged_lives: Array, fresh_lives: Array) -> tuple[Array, Array]:
         """The time until the first crash and until the first recycle, for units that have an age.

@@ -202,8 +202,13 @@ def restarts_by_the_words(text, study, result):
     dates = [datetime.fromisoformat(each) for each in re.findall(r"\d{4}-\d\d-\d\d \d\d:\d\d", text)]
     if rule := re.search(r"every (.*?) at (\d\d):(\d\d) \(UTC\)", text):
         days = [getattr(rrule, day[:2].upper()) for day in re.findall(r"[A-Z]\w+", rule[1])] or None
-        first, last = dates or (start, start + timedelta(hours=horizon, seconds=-1))
-        at = {"byhour": int(rule[2]), "byminute": int(rule[3])}
+        end = start + timedelta(hours=horizon, seconds=-1)
+        first, last = [*(dates or [start]), end][:2]
+        at = {
+            "byhour": int(rule[2]),
+            "byminute": int(rule[3]),
+            "interval": int(re.sub(r"\D", "", rule[1]) or 1),
+        }
         return [hours(each) for each in rrule.rrule(rrule.DAILY, first, until=last, byweekday=days, **at)]
     if period := re.search(r"times?: (.*) after its last restart|twice: (.*) after its last restart", text):
         deploys = [14 + 168 * week for week in range(4)] if "deploys" in tier else []
