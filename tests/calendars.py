@@ -264,7 +264,7 @@ def small_study(seed):
 
 def quorums(count, **settings):
     """Each has five servers that take 15 minutes, and is due every 30 days."""
-    unit = {"model": "exponential", "mean": "2 years"}
+    unit = {"model": "exponential", "mean": "1 d"}
     tier = {"model": "replicas", "replicas": 5, "need": "majority", "unit": unit, "repair_time": "4 h"}
     tier |= {"restart_every": f"{30 * 1440} min", "rollout": {"takes": "15 min"}}
     return {

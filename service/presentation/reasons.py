@@ -13,6 +13,8 @@ from service.presentation.formatting import NONE
 from service.presentation.tables import TextTable, objectives
 
 MAX_INPUTS = 6
+#: A simulation that ends with a larger relative error has run out of work.
+FEW_OUTAGES_ERROR = 0.02
 
 
 def _columns(result: Result) -> dict[str, str]:
@@ -92,8 +94,9 @@ def _effect_in_words(result: Result, without: MetricValues, metrics: MetricValue
         if before == after:
             return f"leaves the {label} at {after}"
         rise = (metrics.get(name) or 0.0) - (without.get(name) or 0.0)
-        # Both figures have a simulation's error.
-        if result["best"] and abs(rise) < 3 * result["best"]["standard_errors"].get(name, 0.0):
+        # Two simulations share most of their error, unless they saw few outages.
+        error = result["best"]["standard_errors"].get(name, 0.0) if result["best"] else 0.0
+        if error > FEW_OUTAGES_ERROR * (metrics.get(name) or 0.0) and abs(rise) < 3 * error:
             return f"leaves the {label} at about {after}"
         verb = "cuts" if rise < 0 else "raises"
         return f"{verb} the {label} from {before} to {after}"

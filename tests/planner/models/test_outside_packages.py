@@ -39,6 +39,7 @@ def test_it_runs_on_a_worker_and_its_job_opens_without_it(spareplan, installed):
     assert '"log-logistic" is not a model' in spareplan("check", "s.json", exit=2).stderr
 
 
+@pytest.mark.long
 def test_a_missing_model_fails_its_own_job_with_its_name(spareplan, serve, installed):
     stranded = spareplan.json("submit", spareplan.write("s.json", STUDY), **installed)["id"]
     server = serve("--workers", 1)
@@ -58,6 +59,7 @@ def test_an_entry_that_cannot_be_loaded_says_why(spareplan, installed):
     assert '"faulty" is installed, but cannot be loaded (AttributeError' in refusal
 
 
+@pytest.mark.long
 def test_a_plan_whose_model_is_missing_can_be_watched_and_spoils_no_other(spareplan, serve, installed):
     study = alone({"model": "log-logistic", "median": "100 h", "age": "1 d"}, 100, start=None)
     study["rejuvenation"] = {"policy": "whole-system", "threshold": 0.9}

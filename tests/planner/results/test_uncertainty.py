@@ -123,6 +123,7 @@ def test_a_confidence_that_no_design_has():
     assert result["uncertainty"]["without_confidence"]["price"] is None
 
 
+@pytest.mark.long
 def test_the_same_on_workers(spareplan):
     study = copies(confidence="90%")
     assert answer(spareplan.json("run", spareplan.write("study.json", study), "--workers", 2)) == answer(

@@ -24,6 +24,7 @@ HOSTS = (EXAMPLES / "hosts.yaml").read_text()
 SCHEDULED = two_tiers(rejuvenation={"policy": "weakest-tier", "threshold": 0.99})
 
 
+@pytest.mark.long
 def test_commands_print_the_same_from_a_server_and_from_its_database(spareplan, here, serve):
     server = serve("--workers", 1)
     on_server = {"SPAREPLAN_URL": server.url, "SPAREPLAN_HOME": str(spareplan.folder / "elsewhere")}

@@ -40,6 +40,7 @@ def gauges(server):
     }
 
 
+@pytest.mark.long
 def test_cancelling_frees_the_worker_amid_one_evaluation(spareplan, serve):
     (spareplan.folder / "slow-1.dist-info").mkdir()
     spareplan.write("slow-1.dist-info/METADATA", "Name: slow\nVersion: 1\n")
@@ -90,6 +91,7 @@ def test_a_server_with_no_worker_and_a_broken_plan(spareplan, serve):
         assert words in server.process.log.read_text()
 
 
+@pytest.mark.long
 def test_a_redis_user_without_channels_is_told_at_start(spareplan, serve, redis):
     url = redis.url.replace("//", "//app:pw@")
     with closing(redis_client.from_url(redis.url)) as admin:

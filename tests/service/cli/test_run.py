@@ -80,6 +80,7 @@ def test_the_terminal_shows_names_as_text_and_a_dated_schedule(spareplan):
     assert "Thu 2027-01-28 19:26 UTC  db" in text
 
 
+@pytest.mark.long
 def test_a_terminal_gets_a_progress_bar_with_the_best_design_so_far(spareplan):
     ours, theirs = pty.openpty()
     command = [spareplan.program, "run", SPARES, "--set", "search.budget=400"]

@@ -29,9 +29,7 @@ STEPS = {
 
 def study(batch=1, count=3, **target):
     rollout = {"batch": batch, "takes": "450 s"}
-    tier = replicas(
-        count, 2, exponential(9000, cost=1), 1, restart_every="7 d", rollout=rollout, age="10 min"
-    )
+    tier = replicas(count, 2, exponential(30, cost=1), 1, restart_every="7 d", rollout=rollout, age="10 min")
     tier["target"] = target or {"systemd": "etcd.service", "hosts": HOSTS}
     settings = {"policy": "interval", "windows": "Sun 23:00-01:00"}
     return alone(tier, 720, timezone="Europe/Berlin", rejuvenation=settings, search={"runs": 100})

@@ -100,7 +100,7 @@ def test_from_logging_in_to_recording_a_restart(serve, page):
     page.get_by_role("link", name="Fit").click()
     page.get_by_label("History").set_input_files(EXAMPLES / "synthetic-log.csv")
     page.get_by_role("button", name="Fit").click()
-    expect(page.get_by_text("This system ages")).to_be_visible()
+    expect(page.get_by_text("This system ages").first).to_be_visible()
     page.get_by_role("link", name="Trend").click()
     page.get_by_label("Series", exact=True).set_input_files(EXAMPLES / "synthetic-memory.csv")
     page.get_by_label("Limit", exact=True).fill("1 GiB")
@@ -199,6 +199,7 @@ def test_forms_need_a_login_its_csrf_value_and_the_right_to_write(serve):
     assert "There is no job" in server.get("/jobs/0000").text
 
 
+@pytest.mark.long
 def test_the_report_and_a_plans_page_draw_each_busy_window(spareplan, serve, page):
     study = spareplan.write("s.json", calendars.quorums(3, at_once=2) | {"horizon": "40 d"})
     spareplan("run", study, "--report", "r.html")

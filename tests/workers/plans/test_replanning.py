@@ -197,6 +197,7 @@ def test_an_optimal_plan_keeps_its_goal_and_always_has_a_schedule(world, limit, 
     assert any("No schedule meets" in text for text in result["warnings"]) == (not count)
 
 
+@pytest.mark.long
 def test_a_plan_keeps_restarts_apart_from_one_run_to_the_next(world):
     study = calendars.quorums(5, at_once=1) | {"name": "shop", "horizon": "40 d", "timezone": "UTC"}
     for tier in study["tiers"].values():

@@ -314,6 +314,7 @@ def test_the_study_to_start_from_runs(options, tmp_path):
     assert ("3 ran at once" in found["study"]) == (options["layout"] == "outages")
 
 
+@pytest.mark.long
 def test_the_study_goes_down_a_pipe(spareplan):
     study = spareplan("fit", EXAMPLES / "synthetic-log.csv", "--study", "--server", "server").stdout
     assert spareplan.json("run", "-", input=study)["search"]["proven_optimal"]

@@ -44,6 +44,7 @@ def test_a_long_line_of_stages_has_an_erlang_life(hours):
     assert found["mttf_hours"] == near(600, 1e-9)
 
 
+@pytest.mark.long
 def test_an_age_and_a_container():
     aged = metrics(alone(stages(620, 600) | {"age": "550 h"}, 40))
     life = stats.gamma(600)

@@ -165,6 +165,7 @@ def test_a_part_that_cannot_be_solved_fails_only_the_options_that_have_it(monkey
     assert (result["search"]["failed"], result["search"]["proven_optimal"]) == (4, False)
 
 
+@pytest.mark.long
 def test_slow_options_go_to_the_workers_with_the_same_result(spareplan):
     tiers = {
         name: spares(weibull(shape, 900, cost=3), {"from": 0, "to": 12}, 0.5)
