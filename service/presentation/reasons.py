@@ -13,8 +13,8 @@ from service.presentation.formatting import NONE
 from service.presentation.tables import TextTable, objectives
 
 MAX_INPUTS = 6
-#: A simulation that ends with a larger relative error has run out of work.
-FEW_OUTAGES_ERROR = 0.02
+#: A simulation with a larger relative error saw only a few thousand outages, or fewer.
+FEW_OUTAGES_ERROR = 0.015
 
 
 def _columns(result: Result) -> dict[str, str]:
@@ -96,7 +96,8 @@ def _effect_in_words(result: Result, without: MetricValues, metrics: MetricValue
         rise = (metrics.get(name) or 0.0) - (without.get(name) or 0.0)
         # Two simulations share most of their error, unless they saw few outages.
         error = result["best"]["standard_errors"].get(name, 0.0) if result["best"] else 0.0
-        if error > FEW_OUTAGES_ERROR * (metrics.get(name) or 0.0) and abs(rise) < 3 * error:
+        is_rough = name != "breach_chance" and error > FEW_OUTAGES_ERROR * (metrics.get(name) or 0.0)
+        if is_rough and abs(rise) < 3 * error:
             return f"leaves the {label} at about {after}"
         verb = "cuts" if rise < 0 else "raises"
         return f"{verb} the {label} from {before} to {after}"

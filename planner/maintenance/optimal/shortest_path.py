@@ -103,7 +103,8 @@ def _refined(segment: Segment, times: Array, step: float) -> Array:
     for size in (step / 2, step / 4, step / 8, step / 32):
         for change in (_evened, _nudged):
             changed = np.clip(change(segment, times, opens, closes, size, step), opens, closes)
-            if (total := segment.total(changed)) < best:
+            # The criterion is interpolated, so nearby times can tie. Even ones then win, whatever the rounding.
+            if (total := segment.total(changed)) < best * (1 + (1e-12 if change is _evened else -1e-12)):
                 times, best = changed, total
     return times
 
