@@ -1,21 +1,27 @@
-"""The client of Prometheus's query API. It pages long queries, and sends its token to one address only."""
+"""The client of Prometheus's query API. It pages long queries, and sends its secrets to one address only."""
 
 import json
 import math
+import ssl
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import reduce
 from typing import Any
 
 import httpx
 import numpy as np
-from pydantic import SecretStr
 
 from planner import InputError, limits
 from planner.fitting.readers.prometheus import Series, parsed_series
+from workers.settings import Settings, parse_headers
 
 #: Prometheus refuses to return more than 11,000 points for a series in one answer.
 PAGE_POINTS = 2_000
+_CERTIFICATE_REMEDY = (
+    "if its certificate is from a private authority, set SSL_CERT_FILE to that authority's PEM file, and use the host "
+    "name that the certificate has"
+)
 
 
 def _api(address: str) -> httpx.URL:
@@ -27,28 +33,64 @@ def _api(address: str) -> httpx.URL:
     raise InputError("Prometheus's address cannot be read; write one like http://localhost:9090")
 
 
+def _is_about_the_certificate(error: BaseException | None) -> bool:
+    while error and not isinstance(error, ssl.SSLCertVerificationError):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
 class Prometheus(httpx.Client):
     """Raises `InputError` where the request is at fault, and `OSError` where the server is."""
 
-    def __init__(self, address: str, token: SecretStr | None, seconds: float) -> None:
-        self._url, self._token, self._seconds = (
-            _api(address),
-            token.get_secret_value() if token else "",
-            seconds,
+    def __init__(self, address: str, settings: Settings, seconds: float) -> None:
+        self._url, self._seconds, headers = _api(address), seconds, parse_headers(settings.prometheus_headers)
+        token = settings.prometheus_token.get_secret_value() if settings.prometheus_token else ""
+        logins = {
+            "SPAREPLAN_PROMETHEUS_TOKEN": token,
+            "the user and password in the address": self._url.username,
+            "the Authorization in SPAREPLAN_PROMETHEUS_HEADERS": "authorization" in map(str.lower, headers),
+        }
+        self._logins = [name for name, is_given in logins.items() if is_given]
+        if len(self._logins) > 1:
+            raise InputError(
+                f"Only one of {' and '.join(self._logins)} can be sent to Prometheus; remove the other."
+            )
+        self._secrets = sorted(
+            filter(None, [token, self._url.password, *headers.values()]), key=len, reverse=True
         )
-        # A redirect, or a proxy of plain HTTP, would take the token to another host.
-        super().__init__(
-            headers={"Authorization": f"Bearer {self._token}"} if self._token else {},
-            timeout=httpx.Timeout(seconds, connect=min(seconds, 10)),
-            follow_redirects=False,
-            trust_env=self._url.scheme == "https" or not self._token,
-        )
+        try:
+            # A redirect, or a proxy of plain HTTP, would take the secrets to another host.
+            super().__init__(
+                headers=headers | ({"Authorization": f"Bearer {token}"} if token else {}),
+                timeout=httpx.Timeout(seconds, connect=min(seconds, 10)),
+                follow_redirects=False,
+                trust_env=self._url.scheme == "https" or not self._secrets,
+            )
+        except OSError as error:
+            raise InputError(
+                f"SSL_CERT_FILE cannot be read ({error.strerror}); give the path of a PEM file."
+            ) from None
         self.name = f"{self._url.scheme}://{self._url.netloc.decode()}"
         self.warnings: list[str] = []
 
     def _harmless(self, text: object) -> str:
-        """A server may repeat the token in its answer."""
-        return repr((str(text).replace(self._token, "***") if self._token else str(text))[:500])
+        """A server may repeat a secret in its answer."""
+        return repr(
+            reduce(lambda shown, secret: shown.replace(secret, "***"), self._secrets, str(text))[:500]
+        )
+
+    def _refusal(self, status: int, body: bytes) -> InputError:
+        said = f": {self._harmless(body.decode(errors='replace').strip())}" if 0 < len(body) < 2000 else ""
+        remedy = (
+            f"Check {self._logins[0]}."
+            if self._logins
+            else "For a bearer token set SPAREPLAN_PROMETHEUS_TOKEN, and for basic authentication write the address "
+            "as https://user:password@host."
+        )
+        return InputError(
+            f"{self.name} refuses the request ({status}{said}). {remedy} If it needs a tenant, as Mimir does, set "
+            'SPAREPLAN_PROMETHEUS_HEADERS="X-Scope-OrgID: TENANT".'
+        )
 
     def _get(self, route: str, parameters: dict[str, Any]) -> tuple[int, bytes]:
         body, deadline = bytearray(), time.monotonic() + 2 * self._seconds
@@ -67,16 +109,13 @@ class Prometheus(httpx.Client):
         except httpx.TimeoutException:
             raise OSError(f"{self.name} did not answer in time; narrow the query, or try again") from None
         except httpx.HTTPError as error:
-            raise OSError(
-                f"{self.name} cannot be reached ({self._harmless(error)}); check the address"
-            ) from None
+            remedy = _CERTIFICATE_REMEDY if _is_about_the_certificate(error) else "check the address"
+            raise OSError(f"{self.name} cannot be reached ({self._harmless(error)}); {remedy}") from None
 
     def _series(self, route: str, **parameters: Any) -> list[Series]:
         status, body = self._get(route, parameters)
         if status in (401, 403):
-            raise InputError(
-                f"{self.name} refuses the request ({status}); set SPAREPLAN_PROMETHEUS_TOKEN to a token that it takes"
-            )
+            raise self._refusal(status, body)
         if 300 <= status < 400:
             raise InputError(
                 f"{self.name} redirects the request, which is not followed; give the address that it leads to"

@@ -1,5 +1,6 @@
 """Settings, from SPAREPLAN_* environment variables. docs/operations.md lists them."""
 
+import json
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,6 +18,34 @@ PREFIX = "SPAREPLAN_"
 MAX_SECONDS = 30 * 86400
 
 
+def parse_headers(secret: SecretStr | None) -> dict[str, str]:
+    """From "Name: value" or "Name=value", with line breaks or commas between several, or from a JSON object.
+
+    An error never repeats the text, which is a secret.
+    """
+    text = secret.get_secret_value().strip() if secret else ""
+    name = r"[A-Za-z0-9_-]+"
+    if text.startswith("{"):
+        try:
+            pairs = list(json.loads(text).items())
+        except ValueError:
+            pairs = [("", "")]
+    else:
+        mark = "=" if re.match(f"{name} *=", text) else ":"
+        entries = re.split(rf"\s*\n\s*|\s*[,;]\s*(?={name} *{mark})", text) if text else []
+        pairs = [
+            (key.strip(), value.strip()) for key, _, value in (entry.partition(mark) for entry in entries)
+        ]
+    if not all(
+        re.fullmatch(name, key) and isinstance(value, str) and re.fullmatch("[ -~]+", value)
+        for key, value in pairs
+    ):
+        raise ValueError(
+            'it must be headers in printable ASCII, like "X-Scope-OrgID: team-a, X-Other: value"'
+        )
+    return dict(pairs)
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
 
@@ -28,6 +57,7 @@ class Settings(BaseSettings):
     read_token: SecretStr | None = None
     prometheus_url: SecretStr | None = None
     prometheus_token: SecretStr | None = None
+    prometheus_headers: SecretStr | None = None
     max_queued_jobs: int = Field(1000, ge=1)
     lease_seconds: float = Field(15, ge=1, le=MAX_SECONDS)
     step_seconds: float = Field(1800, ge=1, le=MAX_SECONDS)
@@ -54,6 +84,12 @@ class Settings(BaseSettings):
         if token and not re.fullmatch("[!-~]+", token.get_secret_value()):
             raise ValueError("it must be printable ASCII with no space; check for a line break at its end")
         return token
+
+    @field_validator("prometheus_headers")
+    @classmethod
+    def _are_headers(cls, headers: SecretStr | None) -> SecretStr | None:
+        parse_headers(headers)
+        return headers
 
     def open_database(self) -> "Database":
         from sqlalchemy import URL

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from typing_extensions import TypedDict
@@ -21,12 +21,13 @@ from planner.fitting.load_hazard import LOAD_EFFECT, fit_load_hazard, without_ne
 from planner.fitting.options import FitOptions, parsed_options
 from planner.fitting.readers.formats import Readable, read_table
 from planner.fitting.readers.reading import read_history
+from planner.fitting.readers.servers import warn_of_hidden_servers
 from planner.fitting.readers.table import HistoryTable
 from planner.fitting.starter import as_comments, fleet_study, starter_study
+from planner.fitting.verdict import Verdict, decisive_life, failures_together, verdict_of
 from planner.models.block import parse_block
 from planner.text import read_file
 
-Verdict = Literal["ageing", "no-evidence", "early-failures"]
 MAX_GROUPS = 100
 MAX_SKIPS_LISTED = 1000
 FEW_FAILURES = 10
@@ -134,7 +135,13 @@ def fit_data(data: Readable, source: str, options: FitOptions) -> FittedHistory:
         raise table.error(" ".join([f"cannot carry a fit: {error}.", *hints, example]).strip()) from None
     if skipped:
         findings["warnings"].append(f"{example}. If those rows are unlike the rest, the fit is biased.")
-    findings["warnings"] += table.warnings
+    if table.layout != "lives":
+        warn_of_hidden_servers(table, options)
+    findings["warnings"] += [
+        *table.warnings,
+        *decisive_life(table, history, findings["verdict"]),
+        *failures_together(named, options),
+    ]
     if findings["verdict"] != "ageing" and history.servers != 1:
         findings["warnings"].append(
             "Pooling unlike servers can hide ageing, as the frail ones fail first. Fit each kind with --by."
@@ -274,8 +281,7 @@ def _findings(history: History) -> Findings:
     lives, size = history.lives, history.lives.size
     _check(lives)
     weibull = fit_weibull(lives)
-    _, low, high = weibull.parameters["shape"]
-    verdict: Verdict = "ageing" if low > 1 else "early-failures" if high < 1 else "no-evidence"
+    verdict = verdict_of(weibull)
     warnings: list[str] = []
     fits = _ranked_fits(lives, weibull, warnings)
     best = next(iter(fits))

@@ -40,10 +40,15 @@ class History:
     downtimes: Downtimes | None = None
     #: When the observation began and ended, in hours, as the flags say. None if the file has no times.
     window: tuple[float, float] | None = None
+    #: When each life began, in hours, if the file has times.
+    began: Array | None = None
 
     def subset(self, positions: Indices) -> "History":
         load = self.load and self.load.subset(positions)
-        return replace(self, lives=self.lives.subset(positions), rows=self.rows[positions], load=load)
+        began = None if self.began is None else self.began[positions]
+        return replace(
+            self, lives=self.lives.subset(positions), rows=self.rows[positions], load=load, began=began
+        )
 
     def between(self, youngest: Array, oldest: Array) -> "History":
         """What was seen of each life between two of its ages. A failure after that was not seen."""

@@ -60,7 +60,7 @@ class TrendOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, coerce_numbers_to_str=True)
 
     limit: str = Field(
-        description="Where the process is killed: a size such as 1 GiB, or a number in the series' unit."
+        description="Where the process is killed: a size such as 1 GiB, a percentage, or a number in the series' unit."
     )
     value: str | None = Field(
         None, description='The column or metric of the gauge, or "all" for a column each server.'
@@ -69,7 +69,9 @@ class TrendOptions(BaseModel):
     time: str | None = Field(None, description="The column of times.")
     server: list[str] | str | None = Field(None, description=FitOptions.model_fields["server"].description)
     start: str | None = Field(None, description="The column of the process's start time.")
-    restarts: str | None = Field(None, description='"none" if no drop is a restart.')
+    restarts: str | None = Field(
+        None, description='"none" if no lasting drop is a restart, or "drops" if all are.'
+    )
     where: Many = Field([], description="COL=VALUE: use only these rows.")
     since: str | None = Field(None, description="Use no sample before this time.")
     until: str | None = Field(None, description="Use no sample after this time.")

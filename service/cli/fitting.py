@@ -126,7 +126,7 @@ def fit(
 @app.command()
 def trend(
     context: typer.Context,
-    limit: Annotated[str, _flag("SIZE", "Where the process is killed, such as 1GiB.")],
+    limit: Annotated[str, _flag("SIZE", "Where the process is killed, such as 1GiB or 100%.")],
     series: Annotated[
         str | None,
         typer.Argument(
@@ -139,7 +139,7 @@ def trend(
     time: Annotated[str | None, _flag("COL", "The samples' times.")] = None,
     server: Servers = None,
     start: Annotated[str | None, _flag("COL", "The process's start time.")] = None,
-    restarts: Annotated[str | None, _flag("none", "Take no drop as a restart.")] = None,
+    restarts: Annotated[str | None, _flag("none|drops", "Take no lasting drop as a restart, or all.")] = None,
     where: Where = None,
     since: Annotated[str | None, _flag("TIME", "Use no earlier sample.")] = None,
     until: Annotated[str | None, _flag("TIME", "Use no later sample.")] = None,

@@ -64,7 +64,7 @@ def fetch(
     progress = partial(
         track, description="Fetching", console=console, transient=True, disable=not console.is_terminal
     )
-    with Prometheus(address, load_settings().prometheus_token, TIMEOUT_SECONDS) as server:
+    with Prometheus(address, load_settings(), TIMEOUT_SECONDS) as server:
         series = server.over_time(query, start, end, seconds, progress)
     for warning in dict.fromkeys(server.warnings):
         print(f"{server.name} warns: {warning}", file=sys.stderr)

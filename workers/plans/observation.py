@@ -27,7 +27,7 @@ def starts_of(study: Study, settings: Settings) -> Starts:
     found: Starts = {}
     try:
         address = settings.prometheus_url.get_secret_value()
-        with Prometheus(address, settings.prometheus_token, TIMEOUT_SECONDS) as server:
+        with Prometheus(address, settings, TIMEOUT_SECONDS) as server:
             for name, query in queries.items():
                 found[name] = _oldest(server, query)
     except (InputError, OSError) as error:

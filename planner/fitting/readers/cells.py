@@ -18,7 +18,7 @@ from planner.numerics.arrays import Array
 
 LAYOUTS = ("lives", "events", "outages", "samples")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.])\d{3}(\1\d{3})*")
-_AMOUNT = re.compile(r"-?\d[\d,. ]*(e[-+]?\d+)? ?([a-z]{0,5}|%)", re.IGNORECASE)
+_AMOUNT = re.compile(r"-?\d[\d,. ]*(e[-+]?\d+)? ?([a-z]{0,5}|%)( ?/ ?\d[\d,.]* ?[a-z]{0,5})?", re.IGNORECASE)
 _SPACED = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _CLOCK = re.compile(r"(?:(\d{1,6}) days?,? )?(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 

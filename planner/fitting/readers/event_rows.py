@@ -67,6 +67,7 @@ def read_events(cells: Cells, time: int) -> History:
         most_at_once(began, ended),
         down,
         (first, last),
+        began,
     )
     return history.between(first - began, last - began)
 

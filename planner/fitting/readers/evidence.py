@@ -11,6 +11,7 @@ from planner.fitting.readers.cells import Cells
 from planner.fitting.readers.servers import Timeline, likely_servers
 from planner.fitting.readers.table import HistoryTable
 from planner.fitting.readers.times import Times
+from planner.fitting.readers.vocabulary import key
 from planner.numerics.arrays import Array
 
 ROWS = 10_000
@@ -92,6 +93,17 @@ class Evidence:
         rows = self.timeline(time)
         same = np.diff(self.table.codes([column])[rows.rows], prepend=-1) == 0
         return float(same[~rows.is_first].sum() / max((~rows.is_first).sum(), 1))
+
+    def in_order(self, time: int | None, column: int, words: set[str]) -> list[list[bool]]:
+        """For each server and each of its rows, by their times or else as they come: whether a cell is such a word."""
+        servers = likely_servers(self.table, self._options)
+        rows = Timeline.of(
+            self.table, servers, np.arange(self.table.size, dtype=float) if time is None else self.times(time)
+        )
+        found = np.array(
+            [key(self.table.columns[column][row]) in words for row in rows.rows.tolist()], dtype=bool
+        )
+        return [own.tolist() for own in np.split(found, np.flatnonzero(rows.is_first)[1:])]
 
     def is_in_order(self, column: int) -> bool:
         """Whether each server's numbers in a column only rise, or only fall, as the times in a log do."""

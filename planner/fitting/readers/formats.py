@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import warnings
 import zipfile
 from collections import Counter
@@ -15,7 +16,7 @@ from typing import Any
 from planner import limits
 from planner.errors import InputError, Problem, quote, suggest
 from planner.fitting.options import FitOptions
-from planner.fitting.readers import monitoring, prometheus
+from planner.fitting.readers import monitoring, prometheus, spaced
 from planner.fitting.readers.packed import refuse_printed_text, unpacked
 from planner.fitting.readers.table import HistoryTable
 from planner.fitting.readers.vocabulary import is_usual, key
@@ -27,6 +28,8 @@ Row = tuple[int, Sequence[Any]]
 #: The bytes of a file, or the series that were fetched from Prometheus.
 Readable = bytes | list[prometheus.Series]
 OfSeries = Callable[[list[prometheus.Series]], monitoring.Records]
+_DATE_OR_EPOCH = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{10}")
+_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?", re.IGNORECASE)
 _TOO_LONG = f"is over the limit of {limits.HISTORY_ROWS:,} rows or {limits.HISTORY_CELLS:,} cells; split it"
 
 
@@ -117,7 +120,23 @@ def _under_header(table: HistoryTable, rows: Iterator[Row], options: FitOptions)
     (_, cells), place = _header(head, options)
     if not cells:
         raise table.error("has no header row; add one that names the columns, like: hours,failed")
-    return _fill(table, head[place][1], chain(head[place + 1 :], rows))
+    return _with_one_time(_fill(table, head[place][1], chain(head[place + 1 :], rows)))
+
+
+def _with_one_time(table: HistoryTable) -> HistoryTable:
+    """Names the times in a first column with no header, as pandas writes its index. Joins a date and a time of day."""
+    if not table.size:
+        return table
+    if key(table.names[0]) in ("", "unnamed_0"):
+        is_time = _DATE_OR_EPOCH.match(table.columns[0][0]) and not table.having("time")
+        table.names[0] = "time" if is_time else ""
+    stems = list(map(key, table.names))
+    if "date" in stems and "time" in stems:
+        days, clocks = (table.columns[stems.index(name)] for name in ("date", "time"))
+        if _TIME_OF_DAY.fullmatch(clocks[0]) and ":" not in days[0]:
+            clocks[:] = (f"{day} {clock}" for day, clock in zip(days, clocks, strict=True))
+            del table.names[stems.index("date")], table.columns[stems.index("date")]
+    return table
 
 
 def _delimited(text: str, table: HistoryTable, options: FitOptions) -> HistoryTable:
@@ -130,6 +149,12 @@ def _delimited(text: str, table: HistoryTable, options: FitOptions) -> HistoryTa
         return _header(head, options)[0]
 
     delimiter = max(names, key=likeness)
+    if split := spaced.splitter_for(text[:50_000].splitlines()[:HEADER_WITHIN], delimiter):
+        table.format = "columns set apart by spaces"
+        rows = (
+            (line, cells) for line, content in enumerate(_lines(text), start=1) if (cells := split(content))
+        )
+        return _under_header(table, rows, options)
     table.format = names[delimiter]
     return _under_header(table, _split(text, delimiter, table, strict=True), options)
 

@@ -35,6 +35,12 @@ class Layouts(Roles):
     def layout(self) -> str:
         if self.gauge:
             return "samples"
+        if self.is_state_log:
+            return "outages"
+        if self._may_be_mixed_states():
+            raise self._ask(
+                "lives", "outages", "the rows that are down are far shorter than those that are up"
+            )
         if self._may_be_mixed_gauges():
             raise self._ask(
                 "lives", "samples", "its rows come at even intervals, and many began at the same time"
@@ -45,6 +51,17 @@ class Layouts(Roles):
         if has_own_times and not self.options.duration and not (self.named_outage and not self.options.time):
             return self._of_single_times(self.time or 0)
         return "outages" if self._are_outages() else "lives"
+
+    def _may_be_mixed_states(self) -> bool:
+        """A log of states that do not take turns, as where the column of servers is not known."""
+        duration, evidence = self.duration, self.evidence
+        if duration is None or not self.has_both_states or not {"up", "down"} <= set(map(key, self.said)):
+            return False
+        is_up = np.array(
+            [key(cell) == "up" for cell in evidence.table.columns[self.table.having("outcome")[0]]]
+        )
+        lengths = np.nan_to_num(evidence.durations(duration))
+        return 0 < is_up.mean() < 1 and bool(np.median(lengths[~is_up]) < 0.05 * np.median(lengths[is_up]))
 
     def _may_be_mixed_gauges(self) -> bool:
         """The uptimes of several servers, where no known column tells them apart."""

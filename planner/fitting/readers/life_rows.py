@@ -46,7 +46,9 @@ def read_spans(cells: Cells, start: int, end: int) -> History:
         ongoing |= table.matching([(ONGOING, "true")])
     history = _usable_lives(cells, ends - starts, ongoing, times.in_planned_window(ends))
     rows = history.rows
-    history = replace(history, servers=most_at_once(starts[rows], ends[rows]), window=times.window)
+    history = replace(
+        history, servers=most_at_once(starts[rows], ends[rows]), window=times.window, began=starts[rows]
+    )
     return history.between(since - starts[rows], until - starts[rows])
 
 

@@ -2,10 +2,18 @@
 
 from typing import Any, NamedTuple
 
+from planner.numerics.arrays import Array
+
 #: A process's start time wobbles a little from scrape to scrape.
 JITTER_SECONDS = 2.0
 #: Samples that are more steps apart have a gap between them.
 GAP_STEPS = 1.5
+#: For so long Prometheus repeats the last sample of a series that has its own timestamps, as a container's has.
+LOOKBACK_SECONDS = 300.0
+SEVERAL_PROCESSES = (
+    "has a start time that goes backwards, so several processes share one series, as gunicorn's workers do behind one "
+    "port. Give each process a series of its own, with a label such as its pid; the docs of trend have a query"
+)
 #: The column that marks lives which had not ended when the record did.
 ONGOING = "ongoing"
 
@@ -20,6 +28,11 @@ class Records(NamedTuple):
 
 class UnusableError(Exception):
     """A known tool's output that will not do. The text says why, and what would."""
+
+
+def goes_backwards(changes: Array, slack: float) -> bool:
+    """For the changes of a start time from sample to sample. A clock that is set back does that once or twice."""
+    return bool((changes < -slack).sum() >= 3)
 
 
 def boots_in(document: Any) -> Records | None:

@@ -7,13 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from planner.errors import quote
-from planner.fitting.readers.monitoring import GAP_STEPS, JITTER_SECONDS, ONGOING, Records, UnusableError
+from planner.fitting.readers.monitoring import (
+    GAP_STEPS,
+    JITTER_SECONDS,
+    LOOKBACK_SECONDS,
+    ONGOING,
+    SEVERAL_PROCESSES,
+    Records,
+    UnusableError,
+    goes_backwards,
+)
 from planner.numerics.arrays import Array
 
 FORMAT = "Prometheus range query"
 START_TIME = re.compile(r"start_?time|boot_?time|started|_created$|_start$", re.IGNORECASE)
 #: Before this, in Unix time, nothing that Prometheus watches was started.
 _EARLIEST_START = 1e8
+_SERVER_LABELS: tuple[str, ...] = ("pod", "instance")
 
 
 class Series(NamedTuple):
@@ -68,9 +78,37 @@ def step_of(series: list[Series]) -> float:
     return float(gaps[gaps > 0].min()) if (gaps > 0).any() else 0.0
 
 
+def short_names(series: list[Series]) -> list[str]:
+    """Each by the first label that names servers and tells them apart, or else by all labels in which they differ."""
+    labels = list(dict.fromkeys(label for each in series for label in each.labels))
+    differing = [label for label in labels if len({each.labels.get(label) for each in series}) > 1]
+    used = [label for label in _SERVER_LABELS if label in differing][:1]
+    # Processes that run side by side need more labels. Those that follow one another are one server's lives.
+    if not used or _overlap(series, used[0]):
+        used = differing
+    return [" ".join(str(each.labels[label]) for label in used if label in each.labels) for each in series]
+
+
+def _overlap(series: list[Series], label: str) -> bool:
+    ends: dict[object, float] = {}
+    for each in sorted(series, key=lambda each: each.times[0]):
+        if each.times[0] < ends.get(own := str(each.labels.get(label)), -np.inf) - 2 * LOOKBACK_SECONDS:
+            return True
+        ends[own] = each.times[-1]
+    return False
+
+
+def check_one_process_each(start_times: Iterable[Series]) -> None:
+    for each in start_times:
+        seconds = each.values[each.values >= _EARLIEST_START] / (1000 if each.values.min() > 1e11 else 1)
+        if goes_backwards(np.diff(seconds), JITTER_SECONDS):
+            raise UnusableError(SEVERAL_PROCESSES)
+
+
 def history_in(series: list[Series]) -> Records:
     names = {each.name for each in series}
     if all(START_TIME.search(name) for name in names) or (names == {""} and _hold_start_times(series)):
+        check_one_process_each(series)
         return _lives(series)
     column = "up" if names <= {"up", "probe_success"} else "uptime"
     if column == "up" or all("uptime" in name for name in names) or (names == {""} and _hold_uptimes(series)):
@@ -117,6 +155,12 @@ def _hold_uptimes(series: list[Series]) -> bool:
 def _lives(series: list[Series]) -> Records:
     """In Kubernetes each restart is a new series, so one that stops early has ended its life."""
     step, end = step_of(series), max(each.times[-1] for each in series)
+    never = sum(bool((each.values == 0).any()) for each in series)
+    series = [
+        Series(labels, times[starts > 0], starts[starts > 0])
+        for labels, times, starts in series
+        if starts.max() > 0
+    ]
     lives: list[dict[str, Any]] = []
     #: By its start time: the last life of each series that has stopped.
     stopped: dict[int, list[dict[str, Any]]] = {}
@@ -127,7 +171,7 @@ def _lives(series: list[Series]) -> Records:
         before = next((life for life in alike if 0 < each.times[0] - life["end"] <= GAP_STEPS * step), None)
         lives += own[1:] if before else own
         if before:
-            before.update({"end": own[0]["end"], ONGOING: own[0][ONGOING]})
+            before.update({name: own[0][name] for name in ("end", ONGOING, "ended_by")})
             alike.remove(before)
             own[0] = before
         if each.times[-1] < end - GAP_STEPS * step:
@@ -135,9 +179,13 @@ def _lives(series: list[Series]) -> Records:
             stopped.setdefault(round(own[-1]["start"]), []).append(own[-1])
     early = [life for life in lives if life[ONGOING] is None]
     for life in early:
-        life.update(end=life["end"] + step / 2, **{ONGOING: False})
-    note = f"{len(early):,} series stop before the query's end, and each has ended its life there."
-    return Records(FORMAT, lives, notes=(note,) if early else ())
+        life.update(end=life["end"] + step / 2, ended_by="removal", **{ONGOING: False})
+    notes = [
+        *[f"{len(early):,} series stop before the query's end, and each has ended its life there."]
+        * bool(early),
+        *[f"In {never:,} series a start time of 0 was left out, as it stands for never."] * bool(never),
+    ]
+    return Records(FORMAT, lives, notes=tuple(notes))
 
 
 def _of_one_series(series: Series, step: float) -> list[dict[str, Any]]:
@@ -154,6 +202,7 @@ def _of_one_series(series: Series, step: float) -> list[dict[str, Any]]:
             "end": end,
             "entry_seconds": 0.0 if number else max(float(times[0]) - start, 0.0),
             ONGOING: number == len(firsts) - 1,
+            "ended_by": "restart" if number < len(firsts) - 1 else None,
         }
         for number, (start, end) in enumerate(zip(began.tolist(), ended.tolist(), strict=True))
     ]

@@ -14,7 +14,7 @@ from planner.fitting.readers.life_rows import read_lengths, read_spans
 from planner.fitting.readers.outage_rows import outage_step, read_outage_events, read_outages
 from planner.fitting.readers.outcomes import BY_AN_INTERVAL
 from planner.fitting.readers.roles import holds_lengths
-from planner.fitting.readers.sample_rows import read_gauge, read_states
+from planner.fitting.readers.sample_rows import read_gauge, read_state_log, read_states
 from planner.fitting.readers.servers import likely_servers
 from planner.fitting.readers.table import HistoryTable
 from planner.fitting.readers.wide import stacked
@@ -128,6 +128,11 @@ class _Reading(Layouts):
 
     def outages(self) -> History:
         table = self.table
+        if self.is_state_log:
+            time = self.time if self.start is None else self.start
+            return read_state_log(
+                self.cells, None if time == self.duration else time, self.end, self.duration
+            )
         start, end = self.named_outage or (self.start, self.end)
         if start is None and end is None and table.having("outcome"):
             column = table.having("outcome")[0]
@@ -136,6 +141,11 @@ class _Reading(Layouts):
         start = self.time if start is None else start
         if start is None:
             raise table.error("does not say when each outage began; name that column with --start")
+        if self.has_both_states:
+            is_up = table.mapped(
+                table.having("outcome")[0], lambda text: vocabulary.key(text) in vocabulary.UP_STATES
+            )
+            table.leave_out(is_up.astype(bool), "{:,} rows are recoveries, which are no outages.")
         lengths = [each for each in range(len(table.names)) if table.stem(each) in vocabulary.OUTAGE_LENGTHS]
         duration = (
             next(iter(lengths), None) if not self.options.duration else table.named(self.options.duration)

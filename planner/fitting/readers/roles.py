@@ -2,6 +2,7 @@
 
 import re
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,11 +11,15 @@ from planner.fitting.readers.cells import Cells
 from planner.fitting.readers.evidence import Evidence
 from planner.fitting.readers.table import HistoryTable
 from planner.fitting.readers.vocabulary import (
+    DOWN_STATES,
     MISSING,
     OUTAGE_WORDS,
+    SURE_DURATIONS,
     TRUE_IS_FAILURE,
+    UP_STATES,
     folded,
     is_usual,
+    key,
     words,
 )
 
@@ -106,6 +111,29 @@ class Roles:
         ):
             return None, self.start
         return None
+
+    @cached_property
+    def has_both_states(self) -> bool:
+        """Whether the outcomes are states, and some are up and some down."""
+        said = set(map(key, self.said))
+        is_known = said <= UP_STATES | DOWN_STATES | {"maintenance"}
+        return is_known and bool(said & UP_STATES) and bool(said & DOWN_STATES)
+
+    @cached_property
+    def is_state_log(self) -> bool:
+        """Whether each row is a state with its length. Such states take turns; the outcomes of lives do not."""
+        table, duration = self.table, self.duration
+        is_uptime = duration is not None and table.stem(duration) in SURE_DURATIONS
+        if not self.has_both_states or is_uptime or (duration is None and self.span is None):
+            return False
+        time = self.time if self.start is None else self.start
+        is_up = self.evidence.in_order(
+            None if time == duration else time, table.having("outcome")[0], UP_STATES
+        )
+        pairs = [(before, after) for own in is_up for before, after in pairwise(own)]
+        return pairs.count((True, False)) >= 2 and sum(
+            before == after for before, after in pairs
+        ) <= 0.15 * len(pairs)
 
     @cached_property
     def share_covered(self) -> float | None:

@@ -8,7 +8,7 @@ from planner.fitting.likelihood import Lives
 from planner.fitting.readers.cells import Cells
 from planner.fitting.readers.monitoring import GAP_STEPS, JITTER_SECONDS
 from planner.fitting.readers.outcomes import failures, states
-from planner.fitting.readers.servers import Timeline, sure_servers
+from planner.fitting.readers.servers import Timeline, check_one_process, sure_servers
 from planner.fitting.readers.times import Times
 from planner.numerics.arrays import Array, Indices, Mask
 
@@ -36,21 +36,50 @@ def read_states(cells: Cells, time: int) -> History:
     state = states(table, cells.options)
     table.leave_out(state == "", "{:,} samples have no state.")
     times, samples = _samples(cells, [time], "a state")
-    state, hours, is_last = state[samples.rows], samples.hours, samples.is_last
-    up, halfway = state == "up", hours - np.nan_to_num(samples.gaps) / 2
-    firsts = np.flatnonzero(up & (samples.is_first | ~np.roll(up, 1)))
-    lasts = np.flatnonzero(up & (is_last | ~np.roll(up, -1)))
-    after = np.where(is_last[lasts], lasts, lasts + 1)
-    began, ended = halfway[firsts], np.where(is_last[lasts], hours[lasts], halfway[after])
-    failed = (state[after] == "down") & ~times.in_planned_window(ended)
-    comes_back = failed[:-1] & (
-        samples.is_first.cumsum()[firsts[1:]] == samples.is_first.cumsum()[lasts[:-1]]
-    )
-    if samples.is_first[firsts].any():
+    begins = samples.hours - np.nan_to_num(samples.gaps) / 2
+    if (samples.is_first & (state[samples.rows] == "up")).any():
         table.warnings.append(
             "Each server is taken as fresh at its first sample. If they were older, the fit is biased: "
             "give their uptime with --duration."
         )
+    ends = np.where(samples.is_last, samples.hours, np.roll(begins, -1))
+    return _runs_of_states(times, samples, state[samples.rows], begins, ends)
+
+
+def read_state_log(cells: Cells, time: int | None, end: int | None, duration: int | None) -> History:
+    """Each row is a state with its length. With no times, the rows are in order."""
+    table, servers = cells.table, sure_servers(cells.table, cells.options)
+    state = states(table, cells.options)
+    times = None if time is None else Times(cells, [time] if end is None else [time, end])
+    hours = times.columns[0] if times else np.arange(table.size, dtype=float)
+    lengths = times.columns[1] - hours if times and duration is None else cells.durations(duration or 0)
+    table.notes.append(
+        f"Each row is a state with its length{servers.in_words(table)}. The rows that are up are the lives, and those "
+        "that are down are the outages."
+    )
+    table.skip(np.isnan(hours), "it has no time")
+    table.skip(~(lengths >= 0), "it has no length")
+    table.skip(servers.unnamed(table), "it names no server")
+    rows = Timeline.of(table, servers, hours)
+    # A row's time can be that of its beginning or of its end, so the lengths are added up from each server's first.
+    lengths, firsts = lengths[rows.rows], np.flatnonzero(rows.is_first)[rows.is_first.cumsum() - 1]
+    begins = lengths.cumsum() - lengths
+    begins += rows.hours[firsts] * bool(times) - begins[firsts]
+    return _runs_of_states(times, rows, state[rows.rows], begins, begins + lengths)
+
+
+def _runs_of_states(
+    times: Times | None, samples: Timeline, state: Array, begins: Array, ends: Array
+) -> History:
+    up, is_last = state == "up", samples.is_last
+    firsts = np.flatnonzero(up & (samples.is_first | ~np.roll(up, 1)))
+    lasts = np.flatnonzero(up & (is_last | ~np.roll(up, -1)))
+    after = np.where(is_last[lasts], lasts, lasts + 1)
+    began, ended = begins[firsts], ends[lasts]
+    failed = (state[after] == "down") & (~times.in_planned_window(ended) if times else True)
+    comes_back = failed[:-1] & (
+        samples.is_first.cumsum()[firsts[1:]] == samples.is_first.cumsum()[lasts[:-1]]
+    )
     lives = Lives(ended - began, failed, np.zeros(len(began)))
     return _watched(
         times, lives, began, samples.rows[lasts], Downtimes(ended[:-1][comes_back], began[1:][comes_back])
@@ -77,6 +106,7 @@ def read_gauge(cells: Cells, time: int, uptime: int | None, start: int | None) -
     # While a server is down its gauge is empty, 0, or stands still.
     running = (age >= -JITTER_SECONDS / 3600) & ~(down & (samples.is_first | ~(age > np.roll(age, 1))))
     positions, gauge = np.flatnonzero(running), samples.only(running)
+    check_one_process(table, gauge, gauge.hours - age[running], from_uptimes=uptime is not None)
     age, step = np.maximum(age[running], 0.0), samples.step
     begins = begins_a_life(gauge, age)
     firsts, lasts = np.flatnonzero(begins), np.flatnonzero(np.roll(begins, -1))
@@ -120,11 +150,13 @@ def _has_a_failure(samples: Timeline, down: Mask, lasts: Indices, next_firsts: I
     return found
 
 
-def _watched(times: Times, lives: Lives, began: Array, rows: Indices, down: Downtimes | None) -> History:
-    since, until = times.window
+def _watched(
+    times: Times | None, lives: Lives, began: Array, rows: Indices, down: Downtimes | None
+) -> History:
+    since, until = times.window if times else (-np.inf, np.inf)
     repairs, servers = (
         down.ends - down.starts if down else None,
         most_at_once(began + lives.entry, began + lives.hours),
     )
-    history = History(lives, rows, None, repairs, servers, down, times.window)
+    history = History(lives, rows, None, repairs, servers, down, times.window if times else None, began)
     return history.between(since - began, until - began)

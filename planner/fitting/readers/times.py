@@ -57,6 +57,8 @@ class Times:
         #: Whether numbers count from some origin. Late in such a column they can be as large as an epoch.
         self._counted = any(units) and _has_unlikely_epochs(texts)
         self.columns = [self._column(column, unit) for column, unit in zip(columns, units, strict=True)]
+        if not self._counted:
+            self._without_never(columns)
         if not any(units) and _has_unlikely_epochs(texts):
             self._table.warnings.append(
                 "Its times were read as Unix time, though some then lie before 2000 or far in the future. "
@@ -67,6 +69,19 @@ class Times:
             self.until: float | None = float(np.fmax.reduce(np.concatenate(self.columns)))
         else:
             self.until = self._flag("until", options.until, units[-1])
+
+    def _without_never(self, columns: Sequence[int]) -> None:
+        """Tools write the time 0, in 1970 or in the year 1, for what never happened."""
+        known = np.concatenate(self.columns)
+        if not (known > _EPOCHS[0] / 3600).sum() > (np.abs(known) < 24).sum():
+            return
+        for place, (column, moments) in enumerate(zip(columns, self.columns, strict=True)):
+            never = (np.abs(moments) < 24) | (moments < -1e7)
+            moments[never] = np.nan
+            if place == 0:
+                self._table.skip(
+                    never, f"its {self._table.names[column]} is in 1970 or before, so it never started"
+                )
 
     @property
     def window(self) -> tuple[float, float]:

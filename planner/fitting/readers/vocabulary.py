@@ -30,6 +30,19 @@ COLUMNS = {
         "rate": "request_rate rate requests rps qps",
     }.items()
 }
+#: A column's name that has one of these among its words names servers too.
+SERVER_WORDS = {
+    "server",
+    "host",
+    "hostname",
+    "node",
+    "machine",
+    "instance",
+    "pod",
+    "device",
+    "asset",
+    "service",
+}
 # What "true" says in a column of this name: that the life ended in failure, or that it did not.
 TRUE_IS_FAILURE = {
     **dict.fromkeys(["failed", "failure", "is_failure", "crashed", "dead", "died", "event"], True),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.fitting.trend.restarts import Life
+from planner.fitting.trend.restarts import Life, floors_of, peaks_of
 from planner.numerics.arrays import Array, Mask
 
 MIN_SAMPLES, MIN_BLOCKS, MAX_BLOCKS, BLOCK_SAMPLES = 12, 9, 48, 10
@@ -17,6 +17,11 @@ MIN_SAMPLES, MIN_BLOCKS, MAX_BLOCKS, BLOCK_SAMPLES = 12, 9, 48, 10
 WARM_UP = 0.1
 #: A shorter life cannot show a daily cycle.
 MIN_HOURS_FOR_A_CYCLE = 36.0
+#: The fewest slow teeth of a garbage collector whose floors show a growth.
+MIN_FLOORS = 3
+#: A block's level. The upper quartile follows the peaks, and one spike does not move it. Under a garbage collector
+#: the peaks can stay where they are while the floors rise.
+_NEAR_THE_PEAKS, _NEAR_THE_FLOORS = 0.75, 0.03
 
 
 class Slope(NamedTuple):
@@ -38,6 +43,14 @@ class Growth(NamedTuple):
     first_peak: float
     has_a_daily_cycle: bool
 
+    def hours_left(self, limit: float) -> float:
+        """From its last sample until its peaks reach the limit."""
+        return (
+            max((limit - self.first_peak) / self.per_hour - self.length, 0.0)
+            if self.per_hour > 0
+            else math.inf
+        )
+
 
 class _Blocks(NamedTuple):
     ages: Array
@@ -46,12 +59,11 @@ class _Blocks(NamedTuple):
     phases: Array
 
 
-def _blocks(ages: Array, values: Array, width: float, a_day: int = 1) -> _Blocks:
+def _blocks(ages: Array, values: Array, quantile: float, width: float, a_day: int = 1) -> _Blocks:
     numbers = (ages / width).astype(int)
     cuts = np.flatnonzero(np.diff(numbers)) + 1
-    # The upper quartile follows the peaks, and one spike does not move it.
     levels = [
-        np.sort(part)[(3 * len(part)) // 4] if len(part) > 3 else part.mean()
+        np.sort(part)[int(quantile * len(part))] if len(part) > 3 else part.mean()
         for part in np.split(values, cuts)
     ]
     firsts = np.append(0, cuts)
@@ -100,17 +112,75 @@ def _has_a_daily_cycle(ages: Array, values: Array) -> bool:
 
 def growth_of(life: Life) -> Growth | None:
     """None if it has too few samples."""
+    ages, teeth = life.hours - life.hours[0], life.collections
+    if len(teeth) < MIN_FLOORS:
+        return _of_samples(ages, life.values)
+    floors = floors_of(life.values, teeth)
+    growth = (
+        len(teeth) >= 2 * MIN_SAMPLES and _of_samples(ages[teeth] - ages[teeth[0]], floors)
+    ) or _by_one_line(ages[teeth], floors)
+    peaks = (peaks_of(life.values, teeth) - growth.per_hour * ages[teeth])[2 * len(teeth) // 3 :]
+    return growth._replace(length=life.length, first_peak=float(np.median(peaks)))
+
+
+def rough_growth_of(life: Life) -> Growth | None:
+    """For a life with too few samples to be judged. It still shows how fast it grew."""
     ages, values = life.hours - life.hours[0], life.values
+    # The first sample is taken in the warm-up.
+    used = np.flatnonzero(np.diff(ages, prepend=-1) > 0)[int(len(ages) > 3) :]
+    if not 2 <= len(used) < 4 * MIN_SAMPLES:
+        return None
+    return _by_one_line(ages[used], values[used])._replace(length=life.length)
+
+
+def _by_one_line(ages: Array, levels: Array) -> Growth:
+    """With so few points the scatter is itself uncertain, so the error is widened much as Student's t would."""
+    blocks, places = _Blocks(ages, levels, np.zeros(len(ages))), np.arange(len(ages))
+
+    def over(used: Mask) -> Slope:
+        per_hour, error = _slope(blocks, used)
+        return Slope(per_hour, error * (1 + 5 / max(int(used.sum()) - 2, 1)))
+
+    whole, half = over(places >= 0), len(ages) // 2
+    early, late = (over(places <= half), over(places >= half)) if half >= 3 else (whole, whole)
+    first = float(np.median(levels - whole.per_hour * ages))
+    return Growth(
+        float(ages[-1]),
+        float(np.median(np.abs(levels))),
+        whole.per_hour,
+        whole,
+        early,
+        late,
+        0.0,
+        first,
+        False,
+    )
+
+
+def _quick_teeth(values: Array) -> int:
+    """How many there are, if the gauge mostly rises in small steps and falls in large ones; otherwise 0."""
+    changes = np.diff(values)
+    falls = changes < -0.25 * (np.quantile(np.abs(changes), 0.99) or np.inf)
+    is_saw = np.count_nonzero(changes < 0) < 0.6 * np.count_nonzero(changes > 0)
+    return (
+        int(falls.sum())
+        if is_saw and falls.sum() >= MIN_BLOCKS and -changes[falls].sum() > 2 * np.ptp(values)
+        else 0
+    )
+
+
+def _of_samples(ages: Array, values: Array) -> Growth | None:
     if len(ages) < MIN_SAMPLES or not ages[-1]:
         return None
-    length, daily = float(ages[-1]), _has_a_daily_cycle(ages, values)
+    length, daily, teeth = float(ages[-1]), _has_a_daily_cycle(ages, values), _quick_teeth(values)
+    quantile = _NEAR_THE_FLOORS if teeth else _NEAR_THE_PEAKS
     if daily:
         a_day = min(max(round(MAX_BLOCKS * 24 / length), 1), 8)
         days = max(round(length / 24 / MAX_BLOCKS), 1)
-        blocks = _blocks(ages, values, 24 * days / a_day, a_day)
+        blocks = _blocks(ages, values, quantile, 24 * days / a_day, a_day)
     else:
-        count = min(max(len(ages) // BLOCK_SAMPLES, MIN_BLOCKS), MAX_BLOCKS)
-        blocks = _blocks(ages, values, length / count * (1 + 1e-9))
+        count = min(max(len(ages) // BLOCK_SAMPLES, MIN_BLOCKS), MAX_BLOCKS, teeth or MAX_BLOCKS)
+        blocks = _blocks(ages, values, quantile, length / count * (1 + 1e-9))
     if len(blocks.ages) < MIN_BLOCKS - 3:
         return None
     # Thirds are counted in blocks, as gaps can leave a third of the time empty.

@@ -25,8 +25,9 @@ def trend_chart(fitted: FittedTrend, format: str = "svg") -> bytes:
     longest, median = max(float(each[-1]) for each in ages), found["hours_to_limit"]
     end = max(longest, min(1.1 * (median or 0.0), 4 * longest))
     (hours, name), scale, label = time_unit(end), 1.0, short(fitted.name, 40)
+    top = max(found["limit"], *(float(life.values.max()) for life in lives))
     if found["unit_bytes"]:
-        label = format_size(found["limit"] * found["unit_bytes"]).split()[1]
+        label = format_size(top * found["unit_bytes"]).split()[1]
         scale = found["unit_bytes"] / UNIT_BYTES[label.lower()]
     with canvas(3.6) as figure:
         axes = figure.subplots()
@@ -56,7 +57,7 @@ def trend_chart(fitted: FittedTrend, format: str = "svg") -> bytes:
                 )
         axes.set(
             xlim=(0, end / hours),
-            ylim=(0, 1.08 * found["limit"] * scale),
+            ylim=(0, 1.08 * top * scale),
             xlabel=f"age ({name})",
             ylabel=label,
         )

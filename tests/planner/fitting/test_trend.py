@@ -101,7 +101,6 @@ GAPS = HOURS[(HOURS // 10) % 3 == 0]
     [
         (HOURS, 0 * HOURS + 300, "no-evidence"),
         (HOURS, 0 * HOURS, "no-evidence"),
-        (HOURS, 900 - HOURS, "no-evidence"),
         (GAPS, 300 + GAPS, "leaking"),
         (HOURS, HOURS, "leaking"),
     ],
@@ -119,10 +118,11 @@ def test_odd_series_get_a_plain_answer(hours, values, verdict):
         (as_csv(HOURS[:1], HOURS[:1]), "1GiB", "too few samples"),
         (as_csv(HOURS, 1000 + HOURS), "1GiB", "already past the limit"),
         (as_csv(HOURS, 300 + HOURS, "rss"), "1GiB", "--value-unit"),
+        (as_csv(HOURS, 900 - HOURS), "1GiB", "falls, by 1 MiB an hour"),
         (as_csv(HOURS, HOURS), "plenty", "--limit"),
         (b"time,cpu,rss\n2026-01-01 00:00,1,2\n2026-01-01 01:00,3,4\n", "9", "pick one with --value"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_clear_errors(data, limit, words):
     with pytest.raises(InputError, match=words):
