@@ -28,7 +28,7 @@ Row = tuple[int, Sequence[Any]]
 #: The bytes of a file, or the series that were fetched from Prometheus.
 Readable = bytes | list[prometheus.Series]
 OfSeries = Callable[[list[prometheus.Series]], monitoring.Records]
-_DATE_OR_EPOCH = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{10}")
+_DATE_OR_EPOCH = re.compile(r"\d[-/.]\d{1,2}[-/.]\d|\d:\d\d|\d{10}")
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?", re.IGNORECASE)
 _TOO_LONG = f"is over the limit of {limits.HISTORY_ROWS:,} rows or {limits.HISTORY_CELLS:,} cells; split it"
 
@@ -128,7 +128,7 @@ def _with_one_time(table: HistoryTable) -> HistoryTable:
     if not table.size:
         return table
     if key(table.names[0]) in ("", "unnamed_0"):
-        is_time = _DATE_OR_EPOCH.match(table.columns[0][0]) and not table.having("time")
+        is_time = any(map(_DATE_OR_EPOCH.search, table.columns[0][:3])) and not table.having("time")
         table.names[0] = "time" if is_time else ""
     stems = list(map(key, table.names))
     if "date" in stems and "time" in stems:

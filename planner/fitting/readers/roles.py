@@ -124,7 +124,8 @@ class Roles:
         """Whether each row is a state with its length. Such states take turns; the outcomes of lives do not."""
         table, duration = self.table, self.duration
         is_uptime = duration is not None and table.stem(duration) in SURE_DURATIONS
-        if not self.has_both_states or is_uptime or (duration is None and self.span is None):
+        said = set(map(key, self.said))
+        if not said & UP_STATES or is_uptime or (duration is None and self.span is None):
             return False
         time = self.time if self.start is None else self.start
         is_up = self.evidence.in_order(

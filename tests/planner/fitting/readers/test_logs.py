@@ -57,6 +57,12 @@ def test_a_log_of_states_with_their_lengths(header, form, order):
     assert (found["fits"]["weibull"]["shape"], found["repair_hours"]) == near((SHAPE, 0.5), 1e-3)
 
 
+def test_a_state_that_is_not_known_does_not_make_it_a_table_of_lives():
+    rows = [row.replace("down", "broken") for row in states("{start},{server},{state},{minutes}")]
+    found = fit("time,host,state,duration_minutes", rows, failed="state=broken")
+    assert found["fits"]["weibull"]["shape"] == near(SHAPE, 1e-3)
+
+
 def test_states_that_do_not_take_turns_are_asked_about():
     with pytest.raises(InputError, match="--layout lives or --layout outages"):
         fit("state,duration_minutes", sorted(states("{state},{minutes}")))
