@@ -132,9 +132,9 @@ class Roles:
             None if time == duration else time, table.having("outcome")[0], UP_STATES
         )
         pairs = [(before, after) for own in is_up for before, after in pairwise(own)]
-        return pairs.count((True, False)) >= 2 and sum(
-            before == after for before, after in pairs
-        ) <= 0.15 * len(pairs)
+        repeats = sum(before == after for before, after in pairs)
+        # A few lives that ended "ok" or "failed" can take turns by chance.
+        return pairs.count((True, False)) >= (2 if "up" in said else 6) and repeats <= 0.15 * len(pairs)
 
     @cached_property
     def share_covered(self) -> float | None:
