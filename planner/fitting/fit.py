@@ -13,6 +13,7 @@ from typing_extensions import TypedDict
 from planner import limits
 from planner.errors import counted, listed, quote
 from planner.fields.types import MAX_QUANTITY, MIN_QUANTITY
+from planner.fields.writing import flow, interval
 from planner.fitting.families import FAMILIES
 from planner.fitting.fleet import DownAtOnce, Overlap, Repairs, overlap_of, with_whole_fleet
 from planner.fitting.history import History, Load
@@ -23,7 +24,7 @@ from planner.fitting.readers.formats import Readable, read_table
 from planner.fitting.readers.reading import read_history
 from planner.fitting.readers.servers import warn_of_hidden_servers
 from planner.fitting.readers.table import HistoryTable
-from planner.fitting.starter import as_comments, fleet_study, starter_study
+from planner.fitting.starter import fleet_study, starter_study
 from planner.fitting.verdict import Verdict, decisive_life, failures_together, verdict_of
 from planner.models.block import parse_block
 from planner.text import read_file
@@ -181,16 +182,13 @@ def fit_data(data: Readable, source: str, options: FitOptions) -> FittedHistory:
 def _study(
     findings: Findings, notes: list[str], servers: int | None, repairs: Repairs | None, fleet: int | None
 ) -> str:
-    """It repeats the caveats, as it is kept and passed on without the rest of the output."""
-    fits, caveats = (
-        findings["fits"],
-        [findings["meaning"], *notes, *(f"WARNING: {each}" for each in findings["warnings"])],
-    )
+    fits, caveats = findings["fits"], [findings["meaning"], *notes]
+    caveats += [f"WARNING: {each}" for each in findings["warnings"]]
     if fleet and repairs and repairs.mean and "exponential" in fits:
         unit = {"model": "exponential", **_uncertain_fields(fits["exponential"])}
-        return as_comments(caveats) + fleet_study(unit, fits["exponential"]["mean_hours"], fleet, repairs)
+        return fleet_study(unit, fits["exponential"]["mean_hours"], fleet, repairs, caveats)
     unit = {"model": findings["best"], **_uncertain_fields(fits[findings["best"]])}
-    return as_comments(caveats) + starter_study(unit, _median(fits["weibull"]), servers, repairs)
+    return starter_study(unit, _median(fits["weibull"]), servers, repairs, caveats)
 
 
 def _columns_in_words(columns: Columns) -> str:
@@ -253,12 +251,12 @@ def fields_of(fit: dict[str, Any]) -> dict[str, str]:
     return dict(_field(name, fit[name]) for name in fit["intervals"])
 
 
-def _uncertain_fields(fit: dict[str, Any]) -> dict[str, str]:
-    fields = {}
+def _uncertain_fields(fit: dict[str, Any]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
     for name, ends in fit["intervals"].items():
         least, most = _ALLOWED.get(name, (MIN_QUANTITY, MAX_QUANTITY))
         values = (_field(name, min(max(value, least), most))[1] for value in (fit[name], *ends))
-        fields[_field(name, 0)[0]] = flow_interval(*values)
+        fields[_field(name, 0)[0]] = interval(*values)
     return fields | ({"correlation": f"{fit['correlation']:.3f}"} if "correlation" in fit else {})
 
 
@@ -267,14 +265,6 @@ def _field(name: str, value: float) -> tuple[str, str]:
         if name.endswith(suffix):
             return name.removesuffix(suffix), f"{value:.6g}{unit}"
     return name, f"{value:.6g}"
-
-
-def flow(fields: dict[str, str]) -> str:
-    return "{" + ", ".join(f"{name}: {value}" for name, value in fields.items()) + "}"
-
-
-def flow_interval(about: str, low: str, high: str) -> str:
-    return flow({"about": about, "low": low, "high": high})
 
 
 def _findings(history: History) -> Findings:

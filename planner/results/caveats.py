@@ -194,7 +194,9 @@ def _about_rollout(outcome: TierOutcome) -> Iterator[str]:
     if (batches := tier.batches) and placement:
         left = batches.replicas - batches.size
         if not len(outcome.restart_times) and not outcome.deploys:
-            yield "rollout has no effect, as the tier is neither restarted nor deployed within the horizon."
+            # A patch for Kubernetes sets it all the same.
+            if not (tier.target and tier.target.kubernetes):
+                yield "rollout has no effect, as the tier is neither restarted nor deployed within the horizon."
         elif not placement.load and left < placement.need:
             yield (
                 f"every rollout is an outage, as it leaves {left} of the {batches.replicas} replicas and the tier "

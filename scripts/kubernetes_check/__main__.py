@@ -3,6 +3,7 @@ import tempfile
 from pathlib import Path
 
 from kubernetes_check.cluster import Cluster
+from kubernetes_check.round_trip import round_trip
 from tests.processes import Command, wait_for
 from tests.studies import recycle, replicas, weibull
 
@@ -52,4 +53,5 @@ with tempfile.TemporaryDirectory() as folder, Cluster(Path(folder)) as cluster:
     assert "forbidden" in bare.stderr, "the namespace admits anything, so this would check nothing"
     for name, flags in (("dated", []), ("recurring", ["--recurring"])):
         check(cluster, spareplan("export", "last", "--format", "kubernetes", *flags).stdout, name)
+    round_trip(cluster, spareplan)
     print(cluster.kubectl("version").stdout, end="")

@@ -35,10 +35,10 @@ Recurring = Annotated[
 ]
 Output = Annotated[
     str | None,
-    typer.Option("--output", "-o", help="A file to write. For systemd, cron and gunicorn, a folder/."),
+    typer.Option("--output", "-o", help="A file to write. For patch, systemd, cron and gunicorn, a folder/."),
 ]
 FormatName = Annotated[
-    str, typer.Option(help="json, csv, ics, html, kubernetes, systemd, cron, gunicorn or optuna.")
+    str, typer.Option(help="json, csv, ics, html, kubernetes, patch, systemd, cron, gunicorn or optuna.")
 ]
 Details = Annotated[bool, typer.Option("--details", help="Print the whole result, and not only the answer.")]
 Limit = Annotated[int, typer.Option(help="The most rows to print.")]

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from planner import InputError, __version__
-from service.cli import fitting, jobs, plans, servers, simulation, studies
+from service.cli import fitting, importing, jobs, plans, servers, simulation, studies
 from service.cli.common import BAD_INPUT, FAILURE, OPENED
 
 app = typer.Typer(
@@ -21,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for group in (studies, simulation, servers, jobs, fitting, plans):
+for group in (studies, simulation, servers, jobs, fitting, importing, plans):
     app.add_typer(group.app)
 
 

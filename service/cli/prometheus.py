@@ -3,8 +3,10 @@
 import math
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
+from typing import Any
 
 from rich.console import Console
 from rich.progress import track
@@ -35,6 +37,33 @@ def _moment(flag: str, text: str, zone: str, now: float) -> float:
         ) from None
 
 
+def period_of(since: str, until: str | None, zone: str) -> tuple[float, float]:
+    now = time.time()
+    start, end = (
+        _moment("since", since, zone, now),
+        _moment("until", until, zone, now) if until and until != "last" else now,
+    )
+    if not start < end:
+        raise InputError("--since is not before --until; go further back")
+    return start, end
+
+
+def progress(description: str) -> Callable[[Sequence[Any]], Iterable[Any]]:
+    """It wraps a loop, and draws a bar if stderr is a terminal."""
+    console = Console(stderr=True)
+    return partial(
+        track, description=description, console=console, transient=True, disable=not console.is_terminal
+    )
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Prometheus]:
+    with Prometheus(address, load_settings(), TIMEOUT_SECONDS) as server:
+        yield server
+    for warning in dict.fromkeys(server.warnings):
+        print(f"{server.name} warns: {warning}", file=sys.stderr)
+
+
 def fetch(
     address: str, query: str | None, since: str | None, until: str | None, step: str | None, zone: str
 ) -> tuple[list[Series], str]:
@@ -43,13 +72,7 @@ def fetch(
         raise InputError(
             "--prometheus needs a --query, and how far back to go; add --query PROMQL --since 14d"
         )
-    now = time.time()
-    start, end = (
-        _moment("since", since, zone, now),
-        now if until in (None, "last") else _moment("until", until or "", zone, now),
-    )
-    if not start < end:
-        raise InputError("--since is not before --until; go further back")
+    start, end = period_of(since, until, zone)
     try:
         seconds = (
             round(3600 * parse_time(step), 3)
@@ -60,12 +83,5 @@ def fetch(
         raise InputError(f"--step: {error}") from None
     if seconds <= 0 or (end - start) / seconds > MAX_POINTS:
         raise InputError(f"--step gives over {MAX_POINTS:,} points; lengthen it")
-    console = Console(stderr=True)
-    progress = partial(
-        track, description="Fetching", console=console, transient=True, disable=not console.is_terminal
-    )
-    with Prometheus(address, load_settings(), TIMEOUT_SECONDS) as server:
-        series = server.over_time(query, start, end, seconds, progress)
-    for warning in dict.fromkeys(server.warnings):
-        print(f"{server.name} warns: {warning}", file=sys.stderr)
-    return series, server.name
+    with connected(address) as server:
+        return server.over_time(query, start, end, seconds, progress("Fetching")), server.name

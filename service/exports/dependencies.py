@@ -9,10 +9,9 @@ from service.presentation import formatting
 HEADING = "The answer holds only together with its other chosen values, which this export does not set:"
 
 
-def other_chosen_values(context: ExportContext, recycled: Collection[str] = ()) -> list[str]:
-    """Each as "web.unit.limit = 2 GiB". `recycled` names the blocks whose recycling the export sets itself."""
+def other_chosen_values(context: ExportContext, exported: Collection[str] = ()) -> list[str]:
+    """Each as "web.unit.limit = 2 GiB". `exported` names the variables that the export sets itself."""
     best, units = context.result["best"], context.result["variable_units"]
-    exported = {f"{path}.recycle.{field}" for path in recycled for field in ("after", "jitter")}
     return [
         f"{name} = {formatting.variable(value, units.get(name))}"
         for name, value in (best["variables"] if best else {}).items()
@@ -22,7 +21,10 @@ def other_chosen_values(context: ExportContext, recycled: Collection[str] = ()) 
 
 
 def notes_on_dependencies(context: ExportContext, recycled: Collection[str] = ()) -> list[str]:
-    values = other_chosen_values(context, recycled)
+    """`recycled` names the blocks whose recycling the export sets itself."""
+    values = other_chosen_values(
+        context, {f"{path}.recycle.{field}" for path in recycled for field in ("after", "jitter")}
+    )
     return [HEADING, *(f"  {value}" for value in values)] if values else []
 
 

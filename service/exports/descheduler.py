@@ -6,6 +6,7 @@ from typing import Any
 from ruamel.yaml.scalarstring import DoubleQuotedScalarString as Quoted
 
 from planner.fields.units import format_time
+from service.exports.manifests import quoted
 from service.exports.recycling import RecycledTier, whole_seconds
 from service.exports.targets import safe_name
 
@@ -31,7 +32,8 @@ def _notes_on_pace(recycled: list[RecycledTier]) -> Iterator[str]:
 def notes_on(recycled: list[RecycledTier]) -> list[str]:
     notes = [
         "Kubernetes has no field for recycling, so the ConfigMap holds a policy for the descheduler: mount it there",
-        "CHECK its labelSelector: a target names no labels, so app=NAME is assumed",
+        *["CHECK its labelSelector: app=NAME is assumed where a target has no selector"]
+        * any(not each.labels for each in recycled),
         "It cannot express jitter. Each run evicts one pod of a namespace, so run it every few minutes",
         "An evicted pod stops before the fresh one is ready. A PodDisruptionBudget is respected",
         "It also evicts pods that have an emptyDir or a hostPath. What is in an emptyDir is then lost",
@@ -48,7 +50,7 @@ def policy(recycled: list[RecycledTier], series: str) -> dict[str, Any]:
         arguments = {
             "maxPodLifeTimeSeconds": max(whole_seconds(each.repair.after), 1),
             "namespaces": {"include": [namespace]},
-            "labelSelector": {"matchLabels": {"app": name}},
+            "labelSelector": {"matchLabels": quoted(each.labels or {"app": name})},
         }
         return {
             "name": safe_name(series, each.tier),

@@ -21,6 +21,7 @@ FORMATS = {
     "ics": Format("ics", "text/calendar", "ics"),
     "html": Format("html_file", "text/html", "html"),
     "kubernetes": Format("kubernetes", "application/yaml", "yaml"),
+    "patch": Format("patch", "application/yaml", "patch.yaml"),
     "systemd": Format("systemd", "text/plain", "systemd.txt"),
     "cron": Format("crontab", "text/plain", "crontab"),
     "gunicorn": Format("gunicorn", "text/plain", "conf.py"),

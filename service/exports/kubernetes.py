@@ -1,11 +1,9 @@
 """The schedule as CronJobs, one for each restart or rule, with the least access that a restart needs."""
 
-import io
 from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from ruamel.yaml import YAML
 from ruamel.yaml.scalarstring import DoubleQuotedScalarString as Quoted
 from ruamel.yaml.scalarstring import LiteralScalarString
 
@@ -16,6 +14,7 @@ from service.exports import descheduler
 from service.exports.clock_checks import HAS_BEGUN, IS_DUE, LATEST_START_SECONDS
 from service.exports.crontab import cron_fields
 from service.exports.dependencies import notes_on_dependencies
+from service.exports.manifests import as_yaml
 from service.exports.recycling import recycled_tiers
 from service.exports.targets import RestartTarget, comments, have_rules, restart_targets
 
@@ -44,21 +43,12 @@ def write(context: ExportContext) -> list[bytes]:
     documents = [document for target in found for document in _documents(target, label)]
     if recycled:
         notes += descheduler.notes_on(recycled)
-        policy = LiteralScalarString(_as_yaml([descheduler.policy(recycled, context.series.id)]))
+        policy = LiteralScalarString(as_yaml([descheduler.policy(recycled, context.series.id)]))
         metadata = {"name": f"spareplan-descheduler-{label[:8]}", "namespace": "kube-system"}
         documents.append(
             {"apiVersion": "v1", "kind": "ConfigMap", "metadata": metadata, "data": {"policy.yaml": policy}}
         )
-    return [(comments(notes) + _as_yaml(documents)).encode()]
-
-
-def _as_yaml(documents: list[dict[str, Any]]) -> str:
-    yaml, text = YAML(pure=True), io.StringIO()
-    yaml.explicit_start, yaml.width = True, 200
-    yaml.representer.ignore_aliases = lambda _: True
-    if documents:
-        yaml.dump_all(documents, text)
-    return text.getvalue()
+    return [(comments(notes) + as_yaml(documents)).encode()]
 
 
 def _when(time: datetime, rule: Rule | None) -> dict[str, str]:

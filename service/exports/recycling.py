@@ -17,6 +17,8 @@ class RecycledTier(NamedTuple):
     #: The block that is recycled, and how many of its units run.
     path: str
     units: int
+    #: The labels of its pods, if the study gives them.
+    labels: dict[str, str] | None
 
 
 def recycled_tiers(context: ExportContext, system: str) -> tuple[list[RecycledTier], list[str]]:
@@ -35,7 +37,8 @@ def recycled_tiers(context: ExportContext, system: str) -> tuple[list[RecycledTi
                 f"LEFT OUT, as it recycles several kinds of unit and has one target: the recycling of {name}"
             )
         elif recycled and (target := getattr(tier.target, system, None)):
-            found.append(RecycledTier(name, target, *recycled[0]))
+            labels = tier.target.labels if tier.target and tier.target.selector else None
+            found.append(RecycledTier(name, target, *recycled[0], labels))
         elif recycled:
             notes.append(f"LEFT OUT, as it has no {system} target: the recycling of {name}")
     if not any(getattr(tier.target, system, None) for tier in context.design.tiers.values()):

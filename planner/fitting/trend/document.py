@@ -12,11 +12,11 @@ from typing_extensions import TypedDict
 from planner import limits
 from planner.errors import InputError, quote
 from planner.fields.uncertain_values import Z95
-from planner.fitting.fit import flow, flow_interval
+from planner.fields.writing import Noted, assumed, flow, interval
 from planner.fitting.history import most_at_once
 from planner.fitting.options import TrendOptions, parsed_options
 from planner.fitting.readers.formats import Readable
-from planner.fitting.starter import as_comments, starter_study
+from planner.fitting.starter import starter_study
 from planner.fitting.trend import wording
 from planner.fitting.trend.analysis import MIN_LIVES_FOR_A_SPREAD, Analysis, analysis_of
 from planner.fitting.trend.gauge import read_gauge
@@ -25,6 +25,8 @@ from planner.fitting.trend.restarts import Life, Restarts
 from planner.fitting.trend.verdict import Verdict
 from planner.text import read_file
 
+#: The limits to try, as multiples of today's.
+LIMIT_FACTORS = (1, 1.5, 2)
 _FIRST_PERCENTILE = -2.3263478740408408
 
 
@@ -61,6 +63,8 @@ class FittedTrend:
     document: Trend
     name: str
     lives: list[Life]
+    #: If it leaks: the fields of its block, with their intervals.
+    leak: dict[str, Any] | None
 
 
 def fit_trend(series: str | os.PathLike[str] | bytes, limit: str | float, **options: Any) -> Trend:
@@ -79,7 +83,10 @@ def trend_of_data(data: Readable, source: str, options: TrendOptions) -> FittedT
         )
     found = analysis_of(read_gauge(data, source, options, limit), limit, cast(Restarts, options.restarts))
     lives = [life._replace(values=found.as_given(life.values)) for life in found.lives]
-    return FittedTrend(_document(found), found.gauge.name, lives)
+    document = _document(found)
+    return FittedTrend(
+        document, found.gauge.name, lives, _with_intervals(found) if document["block"] else None
+    )
 
 
 def _document(found: Analysis) -> Trend:
@@ -114,7 +121,7 @@ def _document(found: Analysis) -> Trend:
         "hours_to_first_percent": first_percent,
         "hours_left": found.hours_left if leaks else None,
         "block": flow(_fields(found)) if leaks else None,
-        "study": as_comments(caveats) + _study(found, median) if median else None,
+        "study": _study(found, median, caveats) if median else None,
         "format": table.format,
         "reading": reading,
         "warnings": warnings,
@@ -133,7 +140,7 @@ def _fields(found: Analysis) -> dict[str, str]:
     }
 
 
-def _uncertain_fields(found: Analysis) -> dict[str, str]:
+def _with_intervals(found: Analysis) -> dict[str, Any]:
     """The intervals of a normal sample's mean and standard deviation, which are independent."""
     from scipy.special import chdtri, stdtrit
 
@@ -145,16 +152,17 @@ def _uncertain_fields(found: Analysis) -> dict[str, str]:
     )
     spreads = (f"{min(found.spread * factor, 20):.3g}" for factor in (1, *ends))
     return {
-        "growth": flow_interval(*growths),
-        "spread": flow_interval(*spreads) + "  # ASSUMED" * is_assumed,
+        **_fields(found),
+        "growth": interval(*growths),
+        "spread": assumed(interval(*spreads)) if is_assumed else interval(*spreads),
         "correlation": "0",
     }
 
 
-def _study(found: Analysis, median: float) -> str:
-    fields, limit = _fields(found) | _uncertain_fields(found), found.limit
+def _study(found: Analysis, median: float, caveats: list[str]) -> str:
+    fields, limit = _with_intervals(found), found.limit
     if limit.unit_bytes and not found.falls:
-        sizes = ", ".join(limit.shown(limit.value * factor, 8) for factor in (1, 1.5, 2))
-        fields |= {"limit": f"{{choose: [{sizes}]}}  # left open", "cost_per_gib": "4/month  # ASSUMED"}
+        sizes = [limit.shown(limit.value * factor, 8) for factor in LIMIT_FACTORS]
+        fields |= {"limit": Noted({"choose": sizes}, "left open"), "cost_per_gib": assumed("4/month")}
     began, ended = np.array([(life.hours[0], life.hours[-1]) for life in found.all_lives if life.length]).T
-    return starter_study(fields, median, most_at_once(began, ended), None)
+    return starter_study(fields, median, most_at_once(began, ended), None, caveats)

@@ -36,7 +36,7 @@ def test_a_plan_keeps_its_schedule_whichever_job_is_deleted(world):
         after = world.plans.plan("shop")
         assert after | {"history": []} == before | {"history": [], "job_deleted": True}
         assert [event.serialize() for event in world.events()] == feed
-    for name in FORMATS.keys() - {"kubernetes", "systemd", "cron"}:
+    for name in FORMATS.keys() - {"kubernetes", "patch", "systemd", "cron"}:
         assert b"".join(world.plans.export("shop", name, None).chunks)
     world.go_to(7)
     assert not world.settle()["job_deleted"]

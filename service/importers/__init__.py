@@ -1,0 +1,1 @@
+"""From what other tools hold to a study."""
