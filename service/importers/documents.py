@@ -108,6 +108,10 @@ def objects_in(files: Iterable[tuple[bytes, str]]) -> Iterator[Node]:
                 # In the API server's own lists, only the list names the kind.
                 own = {"kind": kind.removesuffix("List"), "apiVersion": document.get("apiVersion")}
                 waiting += [own | item for item in document["items"] if isinstance(item, dict)][::-1]
+            elif not kind and isinstance(document, dict) and {"apiVersion", "spec"} <= document.keys():
+                raise Node(None, source).error(
+                    "has an object with no kind; add one, such as kind: Deployment"
+                )
             elif document is not None:
                 metadata = document.get("metadata") if kind else None
                 name = metadata.get("name") if isinstance(metadata, dict) else None

@@ -79,9 +79,7 @@ def placement_of(spec: Node, is_stateful: bool) -> Placement:
     )
     zones = _allowed_zones(spec)
     reasons = {
-        "a volume holds it in its zone": any(
-            each.get("persistentVolumeClaim") for each in spec.get("volumes").items()
-        ),
+        "a volume holds it in its zone": has_a_volume(spec),
         "a StatefulSet's pod is not replaced while its node cannot be reached": is_stateful,
         "it may run in only one zone": zones is not None and len(zones) < 2,
         "its rule for spreading forbids the other zones": is_kept_apart
@@ -95,6 +93,10 @@ def placement_of(spec: Node, is_stateful: bool) -> Placement:
         next((reason for reason, holds in reasons.items() if holds), ""),
         toleration.get("tolerationSeconds").whole(0) if toleration else DEFAULT_TOLERATION_SECONDS,
     )
+
+
+def has_a_volume(spec: Node) -> bool:
+    return any(each.get("persistentVolumeClaim") for each in spec.get("volumes").items())
 
 
 def _is_by_zone(rule: Node) -> bool:

@@ -125,6 +125,10 @@ class ImportedTier:
             note = f"the minReplicas of the autoscaler {workload.autoscaler.name}"
         else:
             note = "spec.replicas" if workload.has_replicas else "spec.replicas is not set, which means 1"
+        if workload.is_singleton:
+            return _read(
+                {"choose": [now], "now": now}, f"{note}. It stays, as a second pod would share its volume"
+            )
         if self.is_quorum:
             return _read({"choose": [now, now + 2], "now": now}, note)
         load = 0.0 if workload.is_stateful else self.load.value

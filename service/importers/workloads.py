@@ -8,9 +8,18 @@ from typing import NamedTuple
 
 from planner import limits
 from planner.errors import InputError, counted, listed, quote
+from planner.fitting.readers.vocabulary import words
 from planner.study.target import LABEL, NAMESPACE, OBJECT_NAME
 from service.importers.documents import Node
-from service.importers.pods import ZONE_LABELS, Container, Placement, containers_of, placement_of, selects
+from service.importers.pods import (
+    ZONE_LABELS,
+    Container,
+    Placement,
+    containers_of,
+    has_a_volume,
+    placement_of,
+    selects,
+)
 
 WORKLOADS = ("Deployment", "StatefulSet")
 #: The kinds that run pods and are no tier, each with the reason.
@@ -19,6 +28,7 @@ OTHER_WORKLOADS = {
     "Job": "it serves no requests",
     "CronJob": "it serves no requests",
 }
+_READ = (*WORKLOADS, "HorizontalPodAutoscaler", "PodDisruptionBudget", "Node")
 _CONTROL_PLANE = ("node-role.kubernetes.io/control-plane", "node-role.kubernetes.io/master")
 
 
@@ -46,6 +56,8 @@ class Workload:
     #: As a study's `rollout.batch`, and where it comes from.
     batch: tuple[int | str, str]
     min_ready_seconds: int
+    #: A Deployment of one pod with a volume. A second pod would have to share that volume.
+    is_singleton: bool
 
     @property
     def is_stateful(self) -> bool:
@@ -114,6 +126,8 @@ def read_manifests(objects: Iterable[Node], namespace: str | None) -> Manifests:
 def _kind_of(node: Node) -> str:
     """Operators have kinds of the same names in groups of their own, such as a StatefulSet of apps.kruise.io."""
     kind, group = node.get("kind").text, node.get("apiVersion").text.rpartition("/")[0]
+    if kind not in _READ and (meant := [each for each in _READ if each.lower() == "".join(words(kind))]):
+        raise node.get("kind").error(f"{quote(kind)} is no kind that Kubernetes takes; write {meant[0]}")
     return (
         kind
         if group in ("", "apps", "extensions", "batch", "autoscaling", "policy")
@@ -203,6 +217,10 @@ def _workload(node: Node, default_namespace: str, autoscalers: list[Node], budge
         placement,
         _batch(spec.get("updateStrategy" if kind == "StatefulSet" else "strategy"), kind, replicas),
         spec.get("minReadySeconds").whole(0),
+        kind == "Deployment"
+        and replicas == 1
+        and not autoscaler
+        and has_a_volume(spec.get("template", "spec")),
     )
 
 

@@ -109,6 +109,11 @@ def test_the_price_comes_from_the_requests(resources, cost):
     assert tier(workload("web", pod=pod))["unit"]["cost"] == cost
 
 
+def test_a_single_pod_with_a_volume_is_not_doubled():
+    pod = {"volumes": [{"name": "data", "persistentVolumeClaim": {"claimName": "data"}}]}
+    assert tier(workload("mysql", 1, pod=pod))["replicas"] == {"choose": [1], "now": 1}
+
+
 def test_names_stay_text_and_secrets_stay_out():
     secret = {"kind": "Secret", "metadata": {"name": "hunter2"}, "stringData": {"password": "hunter2"}}
     pod = {
@@ -163,6 +168,8 @@ WEB = yaml.safe_dump(workload("web"))
             "spec.replicas: is a template that was not rendered",
         ),
         (WEB.replace("name: web", "name: '{{ .Release.Name }}'"), "metadata.name: is a template"),
+        (WEB.replace("Deployment", "deployment"), "write Deployment"),
+        (WEB.replace("kind: Deployment", ""), "an object with no kind"),
         ("kind: Service", "no Deployment or StatefulSet"),
         ("", "no Deployment or StatefulSet"),
         (f"{WEB}---\n{WEB}", 'has the same name as Deployment "web" in m.yaml'),
@@ -175,7 +182,7 @@ WEB = yaml.safe_dump(workload("web"))
         ("[" * 100_000, "nest"),
         (as_list(*(workload(f"w{n}") for n in range(201))), "a study takes at most 200"),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_mistakes(text, message):
     with pytest.raises(InputError, match=message):
