@@ -92,3 +92,14 @@ def refusal(study, *overrides):
 def answer(result):
     """A result without what tells one job from another."""
     return {key: value for key, value in result.items() if key not in ("id", "created_at", "finished_at")}
+
+
+def pool(need, spares, unit, repair, **more):
+    return {
+        "model": "pool",
+        "need": need,
+        "spares": spares,
+        "unit": unit,
+        "repair_time": f"{repair} h",
+        **more,
+    }

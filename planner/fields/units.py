@@ -33,6 +33,7 @@ _SPELLINGS = {
     8760.0: "y yr yrs year years annum",
 }
 UNIT_HOURS = {name: hours for hours, names in _SPELLINGS.items() for name in names.split()}
+HOURS_A_DAY, HOURS_A_WEEK = 24, 168
 
 _NUMBER = r"[-+]?(?:\d+(?:_\d+)*(?:\.\d*)?|\.\d+)(?:e[-+]?\d{1,3})?"
 _TERM = re.compile(rf"\s*({_NUMBER})\s*([^\W\d_]+)")

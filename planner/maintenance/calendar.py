@@ -151,6 +151,11 @@ class Calendar:
 ALWAYS = Calendar(Rules(datetime.fromtimestamp(0, UTC), UTC, math.inf, 0.0, (), ()), [(0.0, math.inf)])
 
 
+def end_of(horizon: float) -> float:
+    """A restart or deploy from this time on is not made, as it is at the horizon's very end."""
+    return horizon * (1 - 1e-9)
+
+
 def calendar_of(design: Design, tier: Tier | None = None) -> Calendar:
     """For the restarts of a tier, or else for those that take only `duration`."""
     settings = design.rejuvenation

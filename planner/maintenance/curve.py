@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planner.maintenance.calendar import end_of
 from planner.maintenance.deploys import deploy_hours
 from planner.numerics.arrays import Array, cumulative_hazard_of
 from planner.numerics.lifetime import Lifetime
@@ -41,8 +42,7 @@ class Curve:
         self.threshold = design.rejuvenation.threshold
         self.limit = cumulative_hazard_of(self.threshold) if self.threshold else math.inf
         self.horizon = design.horizon
-        # A restart that is due at the horizon's very end is not made.
-        self.end = design.horizon * (1 - 1e-9)
+        self.end = end_of(design.horizon)
         self.start = Ages(tuple(0.0 - tier.age for tier in self.tiers), (None,) * len(lives))
         self._is_restarting = design.rejuvenation.policy != "none"
 

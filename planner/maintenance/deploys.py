@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from planner import limits
 from planner.errors import LimitError
 from planner.fields.windows import Deploy, Freeze
+from planner.maintenance.calendar import end_of
 from planner.study.design import Design
 from planner.study.study import Tier
 
@@ -45,7 +46,7 @@ def _hours(deploys: Deploys, freezes: Freezes, zone: str, start: float, horizon:
             raise LimitError(
                 f"A tier has more deploys than the limit of {limits.RESTARTS:,}; shorten the horizon."
             )
-    return tuple(sorted(hours for hours in found if 0 <= hours < horizon * (1 - 1e-9)))
+    return tuple(sorted(hours for hours in found if 0 <= hours < end_of(horizon)))
 
 
 def last_deploy(deploys: Deploys, freezes: Freezes, zone: str, since: float, until: float) -> float | None:

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from planner.maintenance.calendar import ROUNDING_HOURS
+from planner.maintenance.calendar import ROUNDING_HOURS, end_of
 from planner.maintenance.occupancy import Occupancy
 from planner.maintenance.periodic import PeriodicTier, due_after
 from planner.numerics.arrays import Array, Indices
@@ -26,7 +26,7 @@ _MILLISECONDS = 3_600_000
 
 def on_time(tiers: Sequence[PeriodicTier], at_once: int, horizon: float) -> list[tuple[float, ...]] | None:
     """Each tier's times. None if there is no way, or if the problem is too large to tell."""
-    end = horizon * (1 - 1e-9)
+    end = end_of(horizon)
     for step, anchors in _grids(tiers, end):
         starts: list[Array] = []
         for tier in tiers:

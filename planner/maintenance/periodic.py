@@ -10,7 +10,7 @@ import numpy as np
 
 from planner import limits
 from planner.errors import LimitError
-from planner.maintenance.calendar import ROUNDING_HOURS
+from planner.maintenance.calendar import ROUNDING_HOURS, end_of
 from planner.maintenance.schedule import TOO_MANY, Delay
 from planner.maintenance.shared_calendar import Booking, SharedCalendar, TierCalendar
 
@@ -85,8 +85,7 @@ class Restarts(NamedTuple):
 class _Planner:
     def __init__(self, tiers: Sequence[PeriodicTier], at_once: int | None, horizon: float) -> None:
         self.tiers, self.horizon = tiers, horizon
-        # A restart that is due at the horizon's very end is not made.
-        self.end = horizon * (1 - 1e-9)
+        self.end = end_of(horizon)
         self.calendar = SharedCalendar([tier.calendar for tier in tiers], at_once)
         self.found = Restarts([[] for _ in tiers], [])
         #: For each tier: what its latest restart was due by, and what its next one is.

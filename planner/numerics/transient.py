@@ -152,7 +152,7 @@ class SteppedTransient(Transient):
         self._first = [Step(share / self.pace, own, own) for share, own in zip(shares, states, strict=True)]
         self._times = [step.hours for step in self._first]
         self._rates, self._earned = list(states @ rewards), list(earned)
-        self._long_run, self._is_settled, self._has_failed = long_run, False, False
+        self._long_run, self._has_failed = long_run, False
         self._steps = self._recorded()
 
     def _recorded(self) -> Iterator[Step]:
@@ -164,7 +164,7 @@ class SteppedTransient(Transient):
                 self._earned.append(self._earned[-1] + step.spent @ self.rewards)
                 yield step
                 if self._long_run is not None and np.allclose(step.chances, self._long_run, 1e-8, 1e-60):
-                    self._rates[-1], self._is_settled = self._long_run @ self.rewards, True
+                    self._rates[-1] = self._long_run @ self.rewards
                     return
         except UnsuitableError:
             self._has_failed = True

@@ -10,14 +10,12 @@ import numpy as np
 from planner.errors import counted, listed
 from planner.evaluation.design import Evaluation
 from planner.fields.moments import local_time
-from planner.fields.units import format_time, significant
+from planner.fields.units import HOURS_A_WEEK, format_time, significant
 from planner.fields.windows import open_minutes_a_week
 from planner.maintenance.calendar import ROUNDING_HOURS
 from planner.maintenance.policies import plan_schedule
 from planner.maintenance.schedule import Schedule
 from planner.study.design import Design
-
-HOURS_A_WEEK = 168
 
 
 def collisions(evaluation: Evaluation) -> Iterator[str]:

@@ -13,10 +13,10 @@ from planner.fields import units
 from planner.fields.mistakes import Mistake, rejection
 from planner.fields.records import FrozenRecord
 from planner.fields.types import MAX_QUANTITY, PositiveTime, Threshold, parsed_by, whole
+from planner.fields.units import HOURS_A_DAY, HOURS_A_WEEK
 from planner.models.block import AnyBlock, Block
 from planner.models.repair_checks import block_conflicts
 
-HOURS_A_DAY, HOURS_A_WEEK = 24, 168
 #: The first windows can flatter a design. If the horizon has fewer than these, the answer is checked over so many.
 SETTLED_WINDOWS = 12
 

@@ -3,27 +3,16 @@
 from functools import partial
 
 from benchmarks.timing import shown, timed
-from tests.studies import alone, exponential, replicas, solved
+from tests.studies import alone, exponential, pool, replicas, solved
 
 YEAR = 8760
-
-
-def pool(need, spares, mean, repair, **more):
-    unit = exponential(mean, cost=100)
-    return {
-        "model": "pool",
-        "need": need,
-        "spares": spares,
-        "unit": unit,
-        "repair_time": f"{repair} h",
-        **more,
-    }
+NODE = exponential(5623, cost=100)
 
 
 def large_chains():
     for label, tier in {
-        "A pool of 100,000 with 200 spares": pool(100_000, 200, 200_000, 336),
-        "The same, with 2,300 down on average": pool(100_000, 200, 5623, 133),
+        "A pool of 100,000 with 200 spares": pool(100_000, 200, exponential(200_000, cost=100), 336),
+        "The same, with 2,300 down on average": pool(100_000, 200, NODE, 133),
         "1,999 replicas, with 2 down on average": replicas(1999, 1989, exponential(1000), 1),
         "The same, with 666 down on average": replicas(1999, 1200, exponential(100), 50),
     }.items():
@@ -31,7 +20,7 @@ def large_chains():
 
 
 def spares_against_crews():
-    tier = pool(128, {"from": 0, "to": 60}, 5623, 133, crews={"from": 1, "to": 15}, crew_cost=350)
+    tier = pool(128, {"from": 0, "to": 60}, NODE, 133, crews={"from": 1, "to": 15}, crew_cost=350)
     study = alone(tier, YEAR, goal={"minimize": "build_cost", "require": "availability >= 99.9%"})
     for strategy in ("auto", "exact"):
         seconds, result = timed(partial(solved, study, f"search.strategy={strategy}"), 3)

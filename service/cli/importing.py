@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 _ENDINGS = (".yaml", ".yml", ".json")
-HOURS_A_MONTH = 730
 
 
 def _files(names: list[str]) -> Iterator[tuple[bytes, str]]:
@@ -55,7 +54,7 @@ def _manifests_in(folder: Path) -> list[Path]:
 
 
 def _monthly(flag: str, text: str | None, default: float) -> float:
-    from planner.fields.units import PerHour, parse_cost
+    from planner.fields.units import UNIT_HOURS, PerHour, parse_cost
 
     try:
         price = default if text is None else parse_cost(text)
@@ -63,7 +62,7 @@ def _monthly(flag: str, text: str | None, default: float) -> float:
         raise InputError(f"--{flag}: {error}") from None
     if not 0 <= price < 1e12:
         raise InputError(f"--{flag} is out of range; give a price such as 25/month or 0.03/h")
-    return price * HOURS_A_MONTH if isinstance(price, PerHour) else price
+    return price * UNIT_HOURS["month"] if isinstance(price, PerHour) else price
 
 
 def _measured(address: str, since: str, manifests: "Manifests") -> dict[str, "Measured"]:

@@ -91,11 +91,11 @@ def _events(context: ExportContext) -> Iterator[Event]:
 
 
 def _hosts_and_steps(context: ExportContext, entry: Entry) -> list[str]:
-    zone = ZoneInfo(context.result["timezone"])
+    zone = context.result["timezone"]
     if entry.steps:
         return [
             f"The steps of the rollout ({zone}):",
-            *(f"{clock_time(step.at, zone.key)} {entry.taken_in(step)}" for step in entry.steps),
+            *(f"{clock_time(step.at, zone)} {entry.taken_in(step)}" for step in entry.steps),
         ]
     return [f"Hosts: {', '.join(entry.hosts)}"] if entry.hosts else []
 

@@ -11,6 +11,7 @@ from ruamel.yaml.scalarstring import DoubleQuotedScalarString as Quoted
 
 from planner.errors import InputError, counted, quote
 from planner.fields.sizes import Bytes, format_size
+from planner.fields.units import format_time
 from planner.models.advice import SetLimit
 from planner.models.block import advice_of, running_blocks, zones_in
 from planner.models.timelines import placement_of
@@ -231,7 +232,7 @@ class _TierPatch:
             for kind, label in labels.items()
             if best["metrics"].get(metric := f"{self.name}.{kind}") is not None
         ]
-        horizon = figures.figure("downtime_hours", {"downtime_hours": result["horizon_hours"]})
+        horizon = format_time(self.context.design.horizon, 3)
         return [f"With all its changes, {self.name} by itself has over {horizon}:", *changes]
 
     def _memory_limit(self) -> Iterator[tuple[list[str], dict[str, Any]]]:

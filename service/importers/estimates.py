@@ -5,11 +5,10 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from planner.fields.units import format_time
+from planner.fields.units import HOURS_A_WEEK, format_time
 from planner.fields.writing import interval
 from planner.numerics.arrays import Array
 
-HOURS_A_WEEK = 168
 #: Unix time begins on a Thursday.
 _MONDAY_HOURS = 4 * 24
 #: With less data a weekday cannot be told from the weekend, and a peak not from the rest of the day.
@@ -42,8 +41,7 @@ def weekly_deploys(times: list[float], hours: float) -> list[str]:
     days_by_time: dict[str, list[str]] = {}
     for hour in dict.fromkeys(chosen.astype(int).tolist()):
         moment = datetime.fromtimestamp(3600 * (hour + _MONDAY_HOURS), UTC)
-        days = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-        days_by_time.setdefault(f"{moment:%H:%M}", []).append(days[moment.weekday()])
+        days_by_time.setdefault(f"{moment:%H:%M}", []).append(f"{moment:%a}")
     return [f"{','.join(days)} {time}" for time, days in days_by_time.items()]
 
 

@@ -8,11 +8,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from planner.fields.units import HOURS_A_DAY
 from planner.numerics.arrays import Array, Indices
 from planner.numerics.timelines.intervals import HORIZON, Ticks, to_ticks
 from planner.numerics.timelines.steps import Steps
 from planner.study.design import Design
-from planner.study.service import HOURS_A_DAY, Slo
+from planner.study.service import Slo
 
 #: Every time zone is a whole number of these seconds from UTC, and changes its offset at a multiple of them.
 _QUARTER_HOUR = 900

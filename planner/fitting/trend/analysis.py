@@ -168,6 +168,10 @@ class Analysis:
             if each.growth.per_hour > 0 and each.life.values.max() > (start + self.ceiling) / 2
         ]
 
+    @property
+    def fitted_servers(self) -> list[str]:
+        return list(dict.fromkeys(life.server for life in self.lives))
+
     @cached_property
     def rates(self) -> Any:
         return np.array([growth.per_hour for growth in self.growths])

@@ -115,7 +115,7 @@ def _document(found: Analysis) -> Trend:
         "start": found.as_given(found.start),
         "growth_per_hour": -found.growth if found.falls else found.growth,
         "unit_bytes": limit.unit_bytes,
-        "leaking_servers": list(dict.fromkeys(life.server for life in found.lives if leaks and life.server)),
+        "leaking_servers": [server for server in found.fitted_servers if leaks and server],
         "spread": found.spread if leaks else None,
         "hours_to_limit": median,
         "hours_to_first_percent": first_percent,

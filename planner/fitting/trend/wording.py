@@ -26,7 +26,7 @@ def no_leak(found: Analysis) -> Iterator[str]:
 
 
 def leak(found: Analysis, median: float, first_percent: float) -> Iterator[str]:
-    limit, leaking = found.limit, list(dict.fromkeys(life.server for life in found.lives))
+    limit, leaking = found.limit, found.fitted_servers
     moves = f"{'falls' if found.falls else 'grows'} by {limit.shown(found.growth)} an hour"
     yield f"It leaks: it {moves}, from {limit.shown(found.as_given(found.start))}."
     if found.healthy:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from planner.maintenance.calendar import ROUNDING_HOURS, calendar_of
+from planner.maintenance.calendar import ROUNDING_HOURS, calendar_of, end_of
 from planner.study.design import Design
 from planner.study.schedule_goal import has_short_windows
 from planner.study.study import Tier
@@ -19,5 +19,5 @@ def regular_times(design: Design, tier: Tier, times: tuple[float, ...]) -> Itera
     for ends in spans[own].T[::-1] if np.diff(own).all() else ():
         if np.allclose(ends, times, rtol=0, atol=ROUNDING_HOURS):
             return
-        if ends[-1] < design.horizon * (1 - 1e-9):
+        if ends[-1] < end_of(design.horizon):
             yield tuple(ends.tolist())

@@ -7,6 +7,7 @@ from scipy import stats
 
 from planner import load_study, simulate
 from service.presentation import answer
+from tests import studies
 from tests.studies import alone, exponential, metrics, near, parallel, refusal, solved, weibull
 
 YEAR = 8760
@@ -15,14 +16,7 @@ RISKS = ("unreliability", "expected_outages", "unavailability", "mttf_hours", "x
 
 
 def pool(need=128, spares=10, unit=NODE, repair=133, **more):
-    return {
-        "model": "pool",
-        "need": need,
-        "spares": spares,
-        "unit": unit,
-        "repair_time": f"{repair} h",
-        **more,
-    }
+    return studies.pool(need, spares, unit, repair, **more)
 
 
 def as_markov(need, spares, mean, repair, crews, idle):
