@@ -139,7 +139,9 @@ def trend(
     time: Annotated[str | None, _flag("COL", "The samples' times.")] = None,
     server: Servers = None,
     start: Annotated[str | None, _flag("COL", "The process's start time.")] = None,
-    restarts: Annotated[str | None, _flag("none|drops", "Take no lasting drop as a restart, or all.")] = None,
+    restarts: Annotated[
+        str | None, _flag("none|drops", "none: no lasting drop is a restart. drops: every one is.")
+    ] = None,
     where: Where = None,
     since: Annotated[str | None, _flag("TIME", "Use no earlier sample.")] = None,
     until: Annotated[str | None, _flag("TIME", "Use no later sample.")] = None,

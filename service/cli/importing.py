@@ -94,10 +94,12 @@ def import_manifests(
     ] = None,
     cpu_price: Annotated[
         str | None,
-        typer.Option(metavar="<P>", help="Of a core, such as 25/month. A bare number is for a month."),
+        typer.Option(
+            metavar="<P>", help="The price of a core, such as 25/month. A bare number is for a month."
+        ),
     ] = None,
     memory_price: Annotated[
-        str | None, typer.Option(metavar="<P>", help="Of a GiB, such as 3/month.")
+        str | None, typer.Option(metavar="<P>", help="The price of a GiB of memory, such as 3/month.")
     ] = None,
     as_json: Json = False,
 ) -> None:

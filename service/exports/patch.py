@@ -196,7 +196,7 @@ class _TierPatch:
                     scaled,
                     [
                         *why,
-                        "That is the least. The autoscaler adds more as it does today, up to its maxReplicas",
+                        "That is the minimum. The autoscaler still adds pods, up to its maxReplicas",
                     ],
                 )
             else:
@@ -233,7 +233,7 @@ class _TierPatch:
             if best["metrics"].get(metric := f"{self.name}.{kind}") is not None
         ]
         horizon = format_time(self.context.design.horizon, 3)
-        return [f"With all its changes, {self.name} by itself has over {horizon}:", *changes]
+        return [f"These figures are for {self.name} alone, with all its changes, over {horizon}:", *changes]
 
     def _memory_limit(self) -> Iterator[tuple[list[str], dict[str, Any]]]:
         before = _limits(self.name, self.today) if self.today else {}

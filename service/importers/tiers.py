@@ -80,7 +80,7 @@ class ImportedTier:
             )
             return (_read if aim else assumed)(significant(share * workload.replicas, 3), note)
         if load is not None:
-            return _measured(significant(load, 3), "CPU use at the peak, in pods' requests")
+            return _measured(significant(load, 3), "the CPU use at the peak, divided by one pod's request")
         why = self.measured.missing.get("load") or self._why_no_load()
         note = f"its pods are {ASSUMED_UTILIZATION:.0%} busy at the peak"
         return assumed(
@@ -91,7 +91,7 @@ class ImportedTier:
         if not self.measured.cpu:
             return ""
         return (
-            "there is under a day of data" if self._cpu else "it has no CPU request to hold its use against"
+            "there is under a day of data" if self._cpu else "it has no CPU request to compare its use with"
         )
 
     def fields(self) -> dict[str, Any]:

@@ -83,7 +83,7 @@ class Manifests:
 def read_manifests(objects: Iterable[Node], namespace: str | None) -> Manifests:
     if namespace is not None and not re.fullmatch(NAMESPACE, namespace):
         raise InputError(
-            f'--namespace {quote(namespace)} is not the name of one; write it in lower case, like "shop"'
+            f'--namespace {quote(namespace)} is not a valid name; write it in lower case, like "shop"'
         )
     by_kind: dict[str, list[Node]] = {}
     found, elsewhere = Manifests(), Counter[str]()

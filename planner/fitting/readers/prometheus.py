@@ -181,9 +181,12 @@ def _lives(series: list[Series]) -> Records:
     for life in early:
         life.update(end=life["end"] + step / 2, ended_by="removal", **{ONGOING: False})
     notes = [
-        *[f"{len(early):,} series stop before the query's end, and each has ended its life there."]
+        *[
+            f"{len(early):,} series stop before the query's end, so the last life of each is taken to end there."
+        ]
         * bool(early),
-        *[f"In {never:,} series a start time of 0 was left out, as it stands for never."] * bool(never),
+        *[f"In {never:,} series a start time of 0 was left out, as it means that the process never started."]
+        * bool(never),
     ]
     return Records(FORMAT, lives, notes=tuple(notes))
 

@@ -145,7 +145,7 @@ class _Reading(Layouts):
             is_up = table.mapped(
                 table.having("outcome")[0], lambda text: vocabulary.key(text) in vocabulary.UP_STATES
             )
-            table.leave_out(is_up.astype(bool), "{:,} rows are recoveries, which are no outages.")
+            table.leave_out(is_up.astype(bool), "{:,} rows are recoveries, which are not outages.")
         lengths = [each for each in range(len(table.names)) if table.stem(each) in vocabulary.OUTAGE_LENGTHS]
         duration = (
             next(iter(lengths), None) if not self.options.duration else table.named(self.options.duration)

@@ -70,7 +70,7 @@ def _without_settings(gauge: Gauge) -> Gauge:
     settings = [quote(each.name) for each in gauge.servers if is_setting(each)]
     if len(settings) in (0, len(gauge.servers)):
         return gauge
-    gauge.table.notes.append(f"Left out as constant lines, which are no servers: {listed(settings)}.")
+    gauge.table.notes.append(f"Left out as constant lines, which are not servers: {listed(settings)}.")
     return replace(gauge, servers=[each for each in gauge.servers if not is_setting(each)])
 
 

@@ -93,7 +93,7 @@ def _candidates(table: HistoryTable, options: TrendOptions, time: int, limit: fl
     varying = [column for column in found if len(set(table.columns[column]) - {""}) > 1]
     if 0 < len(varying) < len(found):
         constant = [quote(table.names[column]) for column in found if column not in varying]
-        table.notes.append(f"Left out as constant lines, which are no servers: {listed(constant)}.")
+        table.notes.append(f"Left out as constant lines, which are not servers: {listed(constant)}.")
     return varying or found
 
 
