@@ -1,4 +1,4 @@
-# A whole shop: servers, hosts, instances, spares and the restart threshold, chosen together.
+# Which servers, hosts, instances, spares and restart threshold are best, if they are chosen together?
 # It uses all five published models. The figures are made up.
 horizon: 90 d
 tiers:

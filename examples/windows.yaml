@@ -1,4 +1,4 @@
-# The cheapest restarts that hold 99%, on Sunday and Wednesday nights, around a freeze.
+# What are the cheapest restarts that hold 99%, on Sunday and Wednesday nights and around a freeze?
 horizon: 120 d
 start: 2027-01-04 00:00
 timezone: Europe/Berlin

@@ -14,12 +14,13 @@ from planner import InputError, __version__
 from planner.errors import NotFoundError
 from service.api import fits, jobs, operations, plans, simulations
 from service.api.common import ERRORS
-from service.http.access import Access, require_token
+from service.http.access import Access, Role, require_token
 from service.http.guard import Guard
 from service.local import LocalServices
 from service.presentation.rendering import STATIC
-from service.web import job_pages, pages, plan_pages
-from service.web.session import Visitor
+from service.web import job_pages, pages, plan_pages, study_pages
+from service.web.forms import typed_in
+from service.web.session import LoginEndedError, Visitor
 from storage.database import ConflictError
 from storage.jobs import QueueFullError
 from workers.broker import Broker
@@ -51,10 +52,18 @@ def _answer(request: Request, error: Exception) -> Response:
     if status in (429, 503):
         headers["Retry-After"] = "5"
     if not request.url.path.startswith(_FOR_PROGRAMS):
-        page = Visitor(request).page("error.html", status, message=str(body["detail"]))
+        page = Visitor(request).page(
+            "error.html", status, message=str(body["detail"]), typed=typed_in(request), is_gone=status == 404
+        )
         page.headers.update(headers)
         return page
     return JSONResponse(body, status, headers)
+
+
+def _log_in_again(request: Request, _: Exception) -> Response:
+    visitor = Visitor(request)
+    visitor.role = Role.NONE
+    return visitor.page("login.html", 401, next=request.url.path, refused=False, typed=typed_in(request))
 
 
 def create_app(services: LocalServices, broker: Broker, has_workers: bool = False) -> FastAPI:
@@ -72,13 +81,14 @@ def create_app(services: LocalServices, broker: Broker, has_workers: bool = Fals
     app.add_middleware(Guard, access=app.state.access)
     for kind in (InputError, HTTPException, RequestValidationError, OperationalError, InterfaceError):
         app.add_exception_handler(kind, _answer)
+    app.add_exception_handler(LoginEndedError, _log_in_again)
     for module in (jobs, plans, fits, simulations):
         app.include_router(
             module.router, prefix="/api/v1", dependencies=[Depends(require_token)], responses=ERRORS
         )
     app.include_router(plans.feeds)
     app.include_router(operations.router)
-    for router in (pages.router, job_pages.router, plan_pages.router):
+    for router in (pages.router, study_pages.router, job_pages.router, plan_pages.router):
         app.include_router(router, include_in_schema=False)
     app.mount("/static", StaticFiles(directory=STATIC))
     return app

@@ -26,6 +26,10 @@ class ListedDesign(StoredDesign):
 class DesignPage(TypedDict):
     designs: list[ListedDesign]
     total: int
+    #: Whether the job has stored every design of its study.
+    complete: bool
+    #: What a reader must know before trusting the list, such as why nothing can match.
+    notes: list[str]
 
 
 class Side(TypedDict):
@@ -49,6 +53,8 @@ class MetricPair(TypedDict):
 class Comparison(TypedDict):
     first: Side
     second: Side
+    #: What the two studies say differently, by its path. None stands for a value that a study does not give.
+    inputs: dict[str, Pair]
     variables: dict[str, Pair]
     variable_units: dict[str, str]
     metrics: dict[str, MetricPair]
@@ -61,15 +67,29 @@ class TierStanding(TypedDict):
     unreliability: float | None
     next_restart: str | None
     overdue: bool
+    #: What the age is counted from: "given" by the study, or the event "restarted", "failed", "assumed",
+    #: "observed" or "deployed".
+    age_source: str
+    #: When Prometheus last gave the tier's start time.
+    observed_at: str | None
 
 
 class Happening(TypedDict):
     at: str
-    #: "restarted", "failed", "assumed", "observed", "deployed", "undone", "edited" or "planned"
+    #: "restarted", "failed", "assumed", "observed", "deployed", "given", "undone", "edited", "ignored" or
+    #: "planned"
     event: str
     tier: str | None
     job: str | None
     note: str
+
+
+class LastRecord(TypedDict):
+    #: Undo can be given this number, so that it takes back no other record.
+    number: int
+    at: str
+    event: str
+    tier: str
 
 
 class PlanView(TypedDict):
@@ -106,6 +126,9 @@ class PlanView(TypedDict):
     stale_seconds: float
     #: The tiers whose start time Prometheus did not give at the last run.
     unobserved: list[str]
+    #: It changes with each edit. An edit can be given this number, so that it overwrites no other edit.
+    revision: int
+    last_record: LastRecord | None
 
 
 class PlanList(TypedDict):

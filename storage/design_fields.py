@@ -48,12 +48,28 @@ def metrics_of(scope: int) -> FromClause:
     return metrics.alias(f"scope{scope}")
 
 
-def condition(layout: Layout, text: str) -> SqlTerm:
+def parts_of(text: str) -> tuple[str, str, str]:
+    """A condition's field, sign and value."""
     text = "feasible = true" if text.strip() == "feasible" else text
     match = _CONDITION.fullmatch(text) if len(text) < 1000 and text.isprintable() else None
     if match is None:
         raise InputError(f'{quote(text)} is not a condition; write one like "total_cost <= 20000"')
-    name, sign, value = (part.strip() for part in match.groups())
+    return match[1].strip(), match[2], match[3].strip()
+
+
+def metric_named(layout: Layout, name: str) -> str | None:
+    """The metric that a field's name stands for, or None if it stands for something else."""
+    metric = name.removeprefix("metrics.")
+    return metric if metric in layout.metrics and name not in layout.variables else None
+
+
+def has_value(layout: Layout, name: str) -> SqlTerm:
+    field, _ = _field(layout, name)
+    return SqlTerm(field.sql.is_not(None), field.scope)
+
+
+def condition(layout: Layout, text: str) -> SqlTerm:
+    name, sign, value = parts_of(text)
     field, parse = _field(layout, name)
     try:
         return SqlTerm(_OPERATORS[sign](field.sql.self_group(), parse(value)), field.scope)
@@ -69,9 +85,8 @@ def sort_key(layout: Layout, text: str) -> SqlTerm:
 
 def _field(layout: Layout, name: str) -> tuple[SqlTerm, Callable[[str], Any]]:
     """A field, and how to read a value that it is compared with."""
-    variable, metric = name.removeprefix("variables."), name.removeprefix("metrics.")
-    places = layout.metrics
-    if metric in places and name not in layout.variables:
+    variable, places = name.removeprefix("variables."), layout.metrics
+    if metric := metric_named(layout, name):
         scope, place = places[metric]
         row = metrics_of(scope).c
         column = row[place] if isinstance(place, str) else row.others[place].as_float()

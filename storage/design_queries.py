@@ -10,7 +10,7 @@ from typing_extensions import TypedDict
 from planner.errors import InputError
 from planner.study.variables import DesignVector
 from storage.database import Database
-from storage.design_fields import SqlTerm, condition, metrics_of, sort_key
+from storage.design_fields import SqlTerm, condition, has_value, metrics_of, sort_key
 from storage.designs import key_of
 from storage.layout import Layout
 from storage.tables import designs, metrics
@@ -55,6 +55,19 @@ def page(
         else:
             found = _first_matching(connection, ordered, matching, min(offset + limit, total))[offset:]
         return _fetch(connection, job, layout, found), total
+
+
+def count(database: Database, job: int) -> int:
+    """Designs are numbered from 1, so the highest number is found without a scan. A running job can have gaps."""
+    with database.read() as connection:
+        return connection.scalar(select(func.max(designs.c.number)).where(designs.c.job == job)) or 0
+
+
+def is_known(database: Database, job: int, layout: Layout, name: str) -> bool:
+    """Whether any design has a value for the field."""
+    term = has_value(layout, name)
+    with database.read() as connection:
+        return connection.scalar(_numbers(job, [term]).where(term.sql).limit(1)) is not None
 
 
 def _numbers(job: int, terms: Sequence[SqlTerm]) -> Select[Any]:

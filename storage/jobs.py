@@ -64,6 +64,8 @@ class JobSummary(TypedDict):
     leader: Design | None
     #: The id of the plan whose run it is.
     plan: str | None
+    #: The time zone of its study.
+    timezone: str
 
 
 def dated(seconds: float) -> str:
@@ -77,6 +79,7 @@ def create(
     foreground_seconds: float | None = None,
     idempotency_key: str | None = None,
     max_unfinished: int | None = None,
+    edited_from: str | None = None,
 ) -> JobKey:
     with database.write() as connection:
         if idempotency_key or max_unfinished:
@@ -89,7 +92,8 @@ def create(
                 f"{max_unfinished} jobs are already waiting, which is the limit; try again later."
             )
         until = None if foreground_seconds is None else database.now + foreground_seconds
-        return add(database, connection, job, attended_until=until, idempotency_key=idempotency_key)
+        origin = {"edited_from": edited_from} if edited_from else {}
+        return add(database, connection, job, attended_until=until, idempotency_key=idempotency_key, **origin)
 
 
 def add(database: Database, connection: Connection, job: NewJob, **columns: Any) -> JobKey:
@@ -175,6 +179,15 @@ def snapshot(database: Database, job: JobKey) -> DesignSnapshot | None:
     return DesignSnapshot.from_stored(found) if found else None
 
 
+def edited_from(database: Database, job: JobKey) -> str | None:
+    """The id of the job whose study was edited to make this one, if that job still exists."""
+    origin = jobs.alias()
+    query = select(origin.c.id).join_from(jobs, origin, origin.c.id == jobs.c.edited_from)
+    with database.read() as connection:
+        found: str | None = connection.scalar(query.where(jobs.c.number == job.number))
+    return found
+
+
 def study(database: Database, job: JobKey) -> StoredStudy:
     with database.read() as connection:
         return StoredStudy.of(study_row(connection, job))
@@ -213,8 +226,9 @@ def search(
     if until:
         conditions.append(jobs.c.created_at < until.timestamp() + 0.5)
     joined = jobs.outerjoin(plan_runs).outerjoin(plans, plans.c.number == plan_runs.c.plan)
-    columns = (jobs.c[key] for key in JobSummary.__annotations__ if key != "plan")
-    query = select(*columns, plans.c.id.label("plan")).select_from(joined).where(*conditions)
+    columns = (jobs.c[key] for key in JobSummary.__annotations__ if key in jobs.c)
+    zone = jobs.c.result["timezone"].as_string().label("timezone")
+    query = select(*columns, plans.c.id.label("plan"), zone).select_from(joined).where(*conditions)
     with database.read() as connection:
         total = connection.execute(select(func.count()).select_from(joined).where(*conditions)).scalar_one()
         rows = connection.execute(query.order_by(jobs.c.number.desc()).limit(limit).offset(offset)).all()

@@ -20,12 +20,12 @@ RECENT_RUNS = 20
 REMOVED = "The plan has been removed."
 #: The kinds of event that a user records, and all that reset a tier's age.
 RECORDS = ("restarted", "failed")
-RESETS = (*RECORDS, "assumed", "observed", "deployed")
+RESETS = (*RECORDS, "assumed", "observed", "deployed", "given")
 
 
 class Event(NamedTuple):
     tier: str
-    #: One of RESETS, or "edited" or "undone".
+    #: One of RESETS, or "edited", "undone" or "ignored".
     kind: str
     at: float
     note: str | None = None
@@ -89,6 +89,15 @@ class Plan(Outline):
     runs: list[Run]
     current: Current | None
 
+    @property
+    def revision(self) -> int:
+        """A number that changes with each edit."""
+        return max((event.number for event in self.events if event.kind == "edited"), default=0)
+
+    @property
+    def last_record(self) -> Event | None:
+        return next((event for event in reversed(self.events) if event.kind in RECORDS), None)
+
 
 def add(database: Database, connection: Connection, **columns: Any) -> int:
     fresh = {"id": uuid.uuid4().hex, "feed_secret": secrets.token_hex(24), "paused": False, "overdue": {}}
@@ -98,7 +107,7 @@ def add(database: Database, connection: Connection, **columns: Any) -> int:
 
 
 def load(database: Database, connection: Connection, number: int, *, lock: bool = False) -> Plan:
-    columns = (column for column in plans.c if column is not plans.c.kept)
+    columns = (column for column in plans.c if column.name not in ("kept", "text"))
     query = select(*columns, database.now.label("now")).where(plans.c.number == number)
     row = connection.execute(query.with_for_update() if lock else query).mappings().first()
     if row is None:
@@ -117,6 +126,12 @@ def outline(database: Database, number: int) -> Outline:
     if row is None:
         raise NotFoundError(REMOVED)
     return Outline(**row)
+
+
+def text(database: Database, number: int) -> str | None:
+    with database.read() as connection:
+        found: str | None = connection.scalar(select(plans.c.text).where(plans.c.number == number))
+    return found
 
 
 def _events(connection: Connection, plan: int) -> list[Event]:

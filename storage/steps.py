@@ -10,7 +10,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, update
 
-from planner.result import UNFINISHED
+from planner.result import UNFINISHED, Design
 from storage.database import Database
 from storage.jobs import JobKey
 from storage.tables import jobs, steps
@@ -125,6 +125,12 @@ class Finish:
 
     def update_job(self, **columns: Any) -> None:
         self.connection.execute(update(jobs).where(jobs.c.number == self.job).values(columns))
+
+    def offer_leader(self, leader: Design, score: float) -> None:
+        """Make a design the job's best so far, unless a design with a lower score is known."""
+        is_better = jobs.c.leader.is_(None) | (jobs.c.leader_score > score)
+        change = update(jobs).where(jobs.c.number == self.job, is_better)
+        self.connection.execute(change.values(leader=leader, leader_score=score))
 
     def add_steps(self, kind: str, works: list[Any]) -> int:
         fresh = {"job": self.job, "kind": kind, "attempt": 0, "leased_until": 0}

@@ -78,6 +78,10 @@ jobs = Table(
     Column("portrait", Document),
     # What the time left is worked out from: see pace.py.
     Column("pace", Document),
+    # The incumbent's first score, so that each batch can tell whether it has found a better design.
+    Column("leader_score", Double),
+    # The id of the job whose study was edited to make this one. That job may have been deleted since.
+    Column("edited_from", String(32)),
     Index("ix_jobs_status", "status"),
     sqlite_autoincrement=True,
 )
@@ -181,6 +185,8 @@ plans = Table(
     Column("observations", Document),
     # Jobs up to this number ran an earlier study.
     Column("edited_after", BigInteger),
+    # The study as its author wrote it, with the comments. Plans from before revision 0005 have none.
+    Column("text", Text),
     sqlite_autoincrement=True,
 )
 
@@ -208,4 +214,22 @@ plan_runs = Table(
     # The last event that the run knew of.
     Column("last_event", Serial, nullable=False),
     Index("ix_plan_runs_plan", "plan"),
+)
+
+# The forms that were sent lately, so that one that is sent twice acts once.
+sent_forms = Table(
+    "sent_forms",
+    metadata,
+    Column("key", String(64), primary_key=True),
+    Column("expires_at", Double, nullable=False),
+    # The page that the form led to. It is empty while the form is being handled.
+    Column("location", Text),
+)
+
+# The logins that were ended by logging out, each kept until its cookie expires.
+ended_logins = Table(
+    "ended_logins",
+    metadata,
+    Column("key", String(64), primary_key=True),
+    Column("expires_at", Double, nullable=False),
 )

@@ -38,10 +38,13 @@ class World:
         self.plans.add(json.dumps(study).encode(), "s.json", [], cron, assume)
         return self.settle()
 
-    def settle(self):
-        fire_due(self.database, self.settings)
+    def work(self):
         while advance(self.database, Settings()) is not None:
             pass
+
+    def settle(self):
+        fire_due(self.database, self.settings)
+        self.work()
         return self.plans.plan("last")
 
     def events(self):

@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 from planner.loading.stored import reopen
-from planner.metrics import complement_of
+from planner.metrics import MetricValues, complement_of
 from planner.models.block import is_simulated
 from planner.result import Design
 from planner.results.conclusion import blank_result, conclude
@@ -52,7 +52,8 @@ def propose(database: Database, step: JobStep) -> Commit:
     if progress.state.get("version") != __version__:
         return _begin_again(database, step, space, progress.state["notes"])
     state = SearchState.model_validate(progress.state)
-    proposed = next_round(space, state, designs.StoredArchive(database, step.job.number))
+    archive = designs.StoredArchive(database, step.job.number)
+    proposed = next_round(space, state, archive)
     result = blank_result(space, state) if proposed or state.requests else conclude(space, state)
     incumbent = _incumbent(database, step.job, space, layout, state, result["best"])
     snapshot = DesignSnapshot.of(space, state.front[0].vector).stored() if result["best"] else None
@@ -60,14 +61,24 @@ def propose(database: Database, step: JobStep) -> Commit:
     numbered = enumerate(state.requests, state.requested - len(state.requests))
     works += [{"position": position, "options": request} for position, request in numbered]
     pace = _pace(space, state, progress, len(works))
+    score = state.front[0].scores[0] if state.front else None
+    # These are not part of the search, so the result is the same as that of a study that is not stored.
+    known = {} if works else archive.find(state.trade_offs)
+    beside = [] if works else [try_design(space, each) for each in state.trade_offs if each not in known]
 
     def commit() -> int:
         with steps.finish(database, step) as finish:
             if works:
                 finish.update_job(
-                    state=state.model_dump(mode="json"), result=result, leader=incumbent, pace=pace
+                    state=state.model_dump(mode="json"),
+                    result=result,
+                    leader=incumbent,
+                    leader_score=score,
+                    pace=pace,
                 )
                 return finish.add_steps("evaluate", works)
+            if beside:
+                designs.store(finish.connection, finish.job, layout, progress.evaluated + 1, beside)
             jobs.end(
                 database,
                 finish.connection,
@@ -117,6 +128,8 @@ def evaluate(database: Database, step: JobStep) -> Commit:
     trials = [try_design(space, tuple(vector)) for vector in step.work.get("designs", ())]
     seconds = time.perf_counter() - began
     table = answer(space, TierOptions(*step.work["options"])) if "options" in step.work else None
+    feasible = (trial for trial in trials if not trial.point.violation)
+    best = min(feasible, key=lambda trial: trial.point.scores, default=None)
 
     def commit() -> int:
         with steps.finish(database, step, evaluated=len(trials), seconds=seconds) as finish:
@@ -124,6 +137,8 @@ def evaluate(database: Database, step: JobStep) -> Commit:
                 designs.store_table(finish.connection, finish.job, step.work["position"], table)
             else:
                 designs.store(finish.connection, finish.job, layout, step.work["first"], trials)
+            if best:
+                finish.offer_leader(_as_leader(space, best.variables, best.metrics), best.point.scores[0])
             return 0 if finish.still_open else finish.add_steps("propose", [None])
 
     return commit
@@ -158,6 +173,10 @@ def _incumbent(
     if not state.front:
         return None
     design = best or design_queries.by_vector(database, job.number, layout, state.front[0].vector)
+    return _as_leader(space, design["variables"], design["metrics"])
+
+
+def _as_leader(space: Space, variables: dict[str, Any], metrics: MetricValues) -> Design:
     names = [
         name
         for main in (*space.study.goal.metrics[:8], *_MAIN_METRICS)
@@ -165,8 +184,8 @@ def _incumbent(
         if name
     ]
     return {
-        "variables": design["variables"],
-        "metrics": {n: design["metrics"].get(n) for n in names},
+        "variables": variables,
+        "metrics": {name: metrics.get(name) for name in names},
         "standard_errors": {},
     }
 

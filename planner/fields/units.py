@@ -214,7 +214,7 @@ def format_probability(value: float, complement: float | None = None) -> str:
     if rest <= 0:
         return "1"
     if rest < 1e-10:
-        return f"1 - {rest:.3g}"
+        return "over 0.9999999999"
     if value < 0.9:
         return f"{value:.4g}"
     return f"{1 - Decimal(rest):.{2 - math.floor(math.log10(rest))}f}".rstrip("0")

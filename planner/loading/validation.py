@@ -13,6 +13,7 @@ from planner.errors import InputError, Problem
 from planner.fields.mistakes import KeyPath, Mistake, mistakes_in
 from planner.fields.records import canonical
 from planner.loading import source as sources
+from planner.loading.misspellings import respelled
 from planner.loading.overrides import apply_overrides
 from planner.loading.source import Source
 from planner.maintenance.preflight import too_many_restarts, unbounded_restarts
@@ -52,6 +53,9 @@ def validate(source: Source, overrides: Iterable[str] = ()) -> Study:
         study = Study.model_validate(source.data)
     except ValidationError as error:
         mistakes = mistakes_in(error)
+        faults = {_as_written(source.data, path) for path, _ in mistakes[: 2 * MAX_REPORTED]}
+        if len(source.problems) < MAX_REPORTED and (mended := respelled(source, faults)):
+            return validate(mended)  # it raises, as the misspellings are among its problems
         raise _report(source, [*mistakes, *_mistakes_in_the_rest(source.data, mistakes)]) from None
     space = Space(study)
     mistakes = list(mistakes_across(space)) or [

@@ -6,7 +6,7 @@ deep nesting or multiplying aliases can do harm.
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
@@ -20,10 +20,22 @@ _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,30})")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))([eE][-+]?[0-9]+)?")
 
 
+class Span(NamedTuple):
+    """Where a key or a value stands in the text, as indexes."""
+
+    start: int
+    end: int
+    #: It is a mapping or a list that is written without brackets.
+    is_block: bool = False
+
+
 class YamlDocument:
     def __init__(self, text: str, source: str) -> None:
         self.source = source
         self.lines: dict[KeyPath, int] = {}
+        self.key_spans: dict[KeyPath, Span] = {}
+        self.value_spans: dict[KeyPath, Span] = {}
+        self._end = 0
         self.repeats: list[Problem] = []
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._count = 0
@@ -56,7 +68,9 @@ class YamlDocument:
 
     def _value(self, event: Any, path: KeyPath) -> Any:
         self.lines.setdefault(path, event.start_mark.line + 1)
-        before = self._count
+        before, start = self._count, event.start_mark.index
+        # An empty value and the start of a block have no text of their own.
+        self._end = event.end_mark.index if event.end_mark.index > start else self._end
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
                 raise self._refusal(
@@ -64,6 +78,7 @@ class YamlDocument:
                 )
             value, size = self._anchors[event.anchor]
             self._tally(event, size)
+            self.value_spans[path] = Span(start, self._end)
             return value
         self._tally(event, 1)
         if len(path) > limits.NESTING:
@@ -71,11 +86,12 @@ class YamlDocument:
         if event.tag is not None and str(event.tag) != "tag:yaml.org,2002:str":
             raise self._refusal(event, f"the tag {quote(str(event.tag))} means nothing in a study; remove it")
         if isinstance(event, events.ScalarEvent):
-            value = event.value if event.style or event.tag else _plain_scalar(event.value)
+            value = event.value if event.style or event.tag else plain_scalar(event.value)
         elif isinstance(event, events.SequenceStartEvent):
             value = [self._value(item, (*path, index)) for index, item in enumerate(self._until_end())]
         else:
             value = self._mapping(path)
+        self.value_spans[path] = Span(start, self._end, getattr(event, "flow_style", True) is False)
         if event.anchor:
             self._anchors[event.anchor] = value, self._count - before
         return value
@@ -91,6 +107,8 @@ class YamlDocument:
     def _until_end(self) -> Iterator[Any]:
         while not isinstance(event := next(self._events), events.CollectionEndEvent):
             yield event
+        if event.end_mark.index > event.start_mark.index:  # a closing bracket
+            self._end = event.end_mark.index
 
     def _mapping(self, path: KeyPath) -> dict[str, Any]:
         own: dict[str, Any] = {}
@@ -100,6 +118,7 @@ class YamlDocument:
                 raise self._refusal(event, "a key must be plain text; check the braces and colons here")
             key, line = event.value, event.start_mark.line + 1
             first = self.lines.setdefault((*path, key), line)
+            self.key_spans[*path, key] = Span(event.start_mark.index, event.end_mark.index)
             value = self._value(next(self._events), (*path, key))
             if key == "<<":
                 for other in value if isinstance(value, list) else [value]:
@@ -115,7 +134,7 @@ class YamlDocument:
         return merged | own
 
 
-def _plain_scalar(text: str) -> Any:
+def plain_scalar(text: str) -> Any:
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
     if _INTEGER.fullmatch(text):

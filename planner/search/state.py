@@ -89,6 +89,8 @@ class SearchState(BaseModel):
     rejected: list[DesignVector] = []
     #: Why the exact search cannot vouch for the combinations that it passed over, if it cannot.
     doubt: str = ""
+    #: Designs that the exact search passed over, and that a stored job keeps all the same.
+    trade_offs: list[DesignVector] = []
 
     # For the sampler and the local search.
     recent: list[Point] = []

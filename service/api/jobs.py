@@ -96,7 +96,7 @@ def list_designs(
 
 @router.get("/{id}/compare/{other}")
 def compare_jobs(service: TheJobs, id: str, other: str) -> Comparison:
-    """Two jobs' best designs, side by side."""
+    """Two jobs' best designs side by side, and the inputs that differ."""
     return service.compare(id, other)
 
 

@@ -65,9 +65,15 @@ def record_event(plans: ThePlans, id: str, record: Record) -> PlanView:
 
 
 @router.post("/{id}/undo")
-def undo_record(plans: ThePlans, id: str) -> PlanView:
+def undo_record(
+    plans: ThePlans,
+    id: str,
+    record: Annotated[
+        int | None, Query(description="The number of the plan's last_record. Any other record is then safe.")
+    ] = None,
+) -> PlanView:
     """Take back the last record, and plan again."""
-    return plans.undo(id)
+    return plans.undo(id, record)
 
 
 @router.patch("/{id}", openapi_extra=STUDY_BODY)
@@ -78,9 +84,13 @@ def edit_plan(
     overrides: Overrides,
     cron: str | None = None,
     file_name: FileName = "study",
+    revision: Annotated[
+        int | None,
+        Query(description="The plan's revision as you read it. If it has changed, the answer is 409."),
+    ] = None,
 ) -> PlanView:
     """Change the study, by a body or by set, or the cron. The id, the history, the ages and the feed stay."""
-    return plans.edit(id, body or None, file_name, overrides, cron)
+    return plans.edit(id, body or None, file_name, overrides, cron, revision)
 
 
 @router.post("/{id}/pause")

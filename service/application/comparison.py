@@ -5,7 +5,7 @@ import math
 from planner.errors import InputError, listed
 from planner.metrics import opposite
 from planner.result import Design, Result
-from service.documents import Comparison, MetricPair, Side
+from service.documents import Comparison, MetricPair, Pair, Side
 
 
 def _design(result: Result) -> Design:
@@ -33,7 +33,7 @@ def _is_noise(name: str, difference: float | None, a: Design, b: Design) -> bool
     return 0 < abs(difference or 0.0) < 2 * error
 
 
-def compare(first: Result, second: Result) -> Comparison:
+def compare(first: Result, second: Result, inputs: dict[str, Pair] | None = None) -> Comparison:
     a, b = _design(first), _design(second)
     metrics = {name: _pair(name, a, b) for name in a["metrics"] | b["metrics"]}
     warnings = [
@@ -51,6 +51,7 @@ def compare(first: Result, second: Result) -> Comparison:
     return {
         "first": sides[0],
         "second": sides[1],
+        "inputs": inputs or {},
         "variables": {
             name: {"first": a["variables"].get(name), "second": b["variables"].get(name)}
             for name in a["variables"] | b["variables"]

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import get_args
 
 from planner.errors import InputError, quote, suggest
@@ -11,8 +12,10 @@ from planner.fields.units import parse_time
 from planner.loading.source import from_bytes
 from planner.loading.stored import settings_of
 from planner.result import Result, SimulationCheck, Status
+from service.application import filters
 from service.application.comparison import compare
 from service.application.export_context import ExportContext, Exporter
+from service.application.inputs import differences
 from service.application.misses import misses
 from service.application.simulation import simulate_job
 from service.documents import Comparison, DesignPage, JobPage, Pruned
@@ -20,7 +23,7 @@ from service.headers import check_idempotency_key
 from service.protocol import Export
 from storage import design_queries, jobs, plans, retention
 from storage.database import Database
-from storage.jobs import JobKey
+from storage.jobs import JobKey, StoredStudy
 from workers import foreground, submission
 from workers.settings import Settings
 
@@ -46,12 +49,23 @@ class JobService:
         return jobs.find(self.database, reference)
 
     def submit(
-        self, data: bytes, file_name: str, overrides: Sequence[str], idempotency_key: str | None
+        self,
+        data: bytes,
+        file_name: str,
+        overrides: Sequence[str],
+        idempotency_key: str | None,
+        edited_from: str | None = None,
     ) -> Result:
         check_idempotency_key(idempotency_key or "")
         new = submission.prepare(from_bytes(data, file_name), overrides)
         most = self.settings.max_queued_jobs
-        job = jobs.create(self.database, new, idempotency_key=idempotency_key or None, max_unfinished=most)
+        job = jobs.create(
+            self.database,
+            new,
+            idempotency_key=idempotency_key or None,
+            max_unfinished=most,
+            edited_from=edited_from,
+        )
         log.info("Job accepted", extra={"job": job.id})
         result = jobs.result(self.database, job)
         self._wake(1)
@@ -106,11 +120,29 @@ class JobService:
         found, total = design_queries.page(
             self.database, job.number, stored.layout, where=where, sort=sort, limit=limit, offset=offset
         )
-        study = settings_of(stored.document)
-        return {"designs": [{**design, "misses": misses(study, design)} for design in found], "total": total}
+        study, result = settings_of(stored.document), jobs.result(self.database, job)
+        count = design_queries.count(self.database, job.number)
+        notes = list(filters.impossible_values(stored.layout, where))
+        if count and not total:
+            is_known = partial(design_queries.is_known, self.database, job.number, stored.layout)
+            notes += filters.unknown_metrics(stored.layout, where, is_known)
+        if not (complete := filters.is_complete(result, count)):
+            notes.append(filters.why_incomplete(result, count))
+        return {
+            "designs": [{**design, "misses": misses(study, design)} for design in found],
+            "total": total,
+            "complete": complete,
+            "notes": notes,
+        }
+
+    def study(self, reference: str) -> StoredStudy:
+        return jobs.study(self.database, self.find(reference))
+
+    def edited_from(self, reference: str) -> str | None:
+        return jobs.edited_from(self.database, self.find(reference))
 
     def compare(self, first: str, second: str) -> Comparison:
-        return compare(self.job(first), self.job(second))
+        return compare(self.job(first), self.job(second), differences(self.study(first), self.study(second)))
 
     def simulate(
         self, reference: str, runs: int | None, overrides: Sequence[str], progress: Callable[[int, int], None]

@@ -7,7 +7,7 @@ from planner.loading.stored import UnreadableStudyError, reopen
 from planner.result import UNFINISHED
 from service.documents import Happening, PlanView
 from storage.jobs import dated
-from storage.plans import Outline
+from storage.plans import RECORDS, Outline, Plan
 from workers.plans.status import PlanStatus
 
 MAX_SHOWN = 50
@@ -55,6 +55,8 @@ def _blank(plan: Outline) -> PlanView:
         "failing": False,
         "stale_seconds": 0.0,
         "unobserved": [],
+        "revision": 0,
+        "last_record": None,
     }
 
 
@@ -71,11 +73,24 @@ def _failures(status: PlanStatus) -> Iterator[str]:
         yield f"Its latest job, {last.job.id[:8]}, is {last.status}, so the schedule is not up to date."
 
 
+def _just_ignored(plan: Plan) -> list[str]:
+    """What the plan did not use of the user's latest change. After a day only the history says so."""
+    changes = (event.number for event in plan.events if event.kind in (*RECORDS, "edited", "undone"))
+    latest = max(changes, default=0)
+    return [
+        event.note or ""
+        for event in plan.events
+        if event.kind == "ignored" and event.number > latest and event.at > plan.now - 86_400
+    ]
+
+
 def view_of(status: PlanStatus) -> PlanView:
     plan, current, failures = status.plan, status.plan.current, list(_failures(status))
-    latest = plan.runs[0] if plan.runs else None
+    latest, record = plan.runs[0] if plan.runs else None, plan.last_record
+    seen = {tier: dated(each["seen"]) for tier, each in plan.observations.items() if each["seen"]}
     unobserved = {tier: each["problem"] for tier, each in plan.observations.items() if each["problem"]}
     warnings = [
+        *_just_ignored(plan),
         *failures,
         *(
             f"The age of {tier} was not observed, so the plan keeps what it knew: {why}."
@@ -90,6 +105,15 @@ def view_of(status: PlanStatus) -> PlanView:
         "failing": bool(failures),
         "stale_seconds": status.stale_seconds,
         "unobserved": list(unobserved),
+        "revision": plan.revision,
+        "last_record": {
+            "number": record.number,
+            "at": dated(record.at),
+            "event": record.kind,
+            "tier": record.tier,
+        }
+        if record
+        else None,
         "job": current.job.id if current else None,
         "pending_job": latest.job.id if latest and latest.status in UNFINISHED else None,
         "reliability": status.reliability,
@@ -108,6 +132,8 @@ def view_of(status: PlanStatus) -> PlanView:
                 else None,
                 "next_restart": dated(due) if (due := status.due(tier)) else None,
                 "overdue": tier in status.overdue,
+                "age_source": status.source_of_age(tier),
+                "observed_at": seen.get(tier),
             }
             for tier in status.study.tiers
         },

@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from planner.errors import InputError, NotFoundError
-from planner.loading.overrides import assign
+from planner.loading.overrides import assign, key_in
 from planner.loading.pinning import pinned
 from planner.loading.source import from_bytes
-from planner.loading.stored import UnreadableStudyError
 from planner.study.space import Space
+from service.application.editing import text_of_plan
 from service.application.export_context import ExportContext, Exporter, ScheduleSeries
 from service.application.jobs import JobService
 from service.application.plan_views import broken_view, view_of
@@ -20,7 +20,6 @@ from storage import plans
 from storage.database import ConflictError, Database
 from workers import submission
 from workers.plans import changes
-from workers.plans.replanning import as_built
 from workers.plans.status import BrokenPlanError, PlanStatus, reading_a_plan, status_of
 
 
@@ -46,22 +45,25 @@ class PlanService:
         self._wake(1)
         return self._view(number)
 
-    def _add(self, document: dict[str, Any], cron: str, assume_restarts: bool) -> PlanView:
+    def _add(self, document: dict[str, Any], text: str, cron: str, assume_restarts: bool) -> PlanView:
         return self._changed(
-            changes.add(self.database, self._settings, document, cron, assume_restarts=assume_restarts)
+            changes.add(
+                self.database, self._settings, document, cron, assume_restarts=assume_restarts, text=text
+            )
         )
 
     def add(
         self, data: bytes, file_name: str, overrides: Sequence[str], cron: str, assume_restarts: bool
     ) -> PlanView:
-        document = submission.prepare(from_bytes(data, file_name), overrides).study.document
-        return self._add(document, cron, assume_restarts)
+        study = submission.prepare(from_bytes(data, file_name), overrides).study
+        return self._add(study.document, study.text, cron, assume_restarts)
 
     def add_from_job(self, job: str, cron: str, assume_restarts: bool) -> PlanView:
         context = self._jobs.export_context(self._jobs.find(job))
         document = pinned(context.stored.document, Space(context.study), tuple(context.snapshot.vector))
-        assign(document, ("search",), {"seed": context.study.search.seed})
-        return self._add(document, cron, assume_restarts)
+        if key_in(document, "search") in document:
+            assign(document, ("search",), {"seed": context.study.search.seed})
+        return self._add(document, context.stored.text, cron, assume_restarts)
 
     def plans(self) -> PlanList:
         found = []
@@ -73,13 +75,11 @@ class PlanService:
     def plan(self, reference: str) -> PlanView:
         return self._view(plans.find(self.database, reference))
 
-    def study(self, reference: str) -> dict[str, Any]:
-        """Its document, to be edited."""
-        plan = self._status(plans.find(self.database, reference)).plan
-        try:
-            return as_built(plan)
-        except UnreadableStudyError:
-            return plan.document
+    def to_edit(self, reference: str) -> tuple[PlanView, str]:
+        """The plan, and the text of its study. The view is read first, so its revision is never the newer one."""
+        number = plans.find(self.database, reference)
+        view, text = self._view(number), plans.text(self.database, number) or ""
+        return view, text if view["broken"] else text_of_plan(self._status(number), text)
 
     def once_planned(self, plan: PlanView) -> PlanView:
         if plan["pending_job"]:
@@ -91,19 +91,25 @@ class PlanService:
         changes.record(self.database, self._settings, number, tier, event, at)
         return self._changed(number)
 
-    def undo(self, reference: str) -> PlanView:
+    def undo(self, reference: str, record: int | None = None) -> PlanView:
         number = plans.find(self.database, reference)
-        changes.undo(self.database, self._settings, number)
+        changes.undo(self.database, self._settings, number, record)
         return self._changed(number)
 
     def edit(
-        self, reference: str, data: bytes | None, file_name: str, overrides: Sequence[str], cron: str | None
+        self,
+        reference: str,
+        data: bytes | None,
+        file_name: str,
+        overrides: Sequence[str],
+        cron: str | None,
+        revision: int | None = None,
     ) -> PlanView:
         number, source = (
             plans.find(self.database, reference),
             None if data is None else from_bytes(data, file_name),
         )
-        changes.edit(self.database, self._settings, number, source, overrides, cron)
+        changes.edit(self.database, self._settings, number, source, overrides, cron, revision)
         return self._changed(number)
 
     def pause(self, reference: str, paused: bool) -> PlanView:

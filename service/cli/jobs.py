@@ -133,20 +133,26 @@ def designs(
     if as_json:
         return print_json(page)
     print_table(tables.designs(result, page["designs"], [*(sort or ()), *(where or ())]))
-    if note := tables.designs_note(result):
+    for note in page.get("notes", ()):
         print(note, file=sys.stderr)
+    if where and not page.get("complete", True):
+        print(
+            "To search all designs, add the condition to goal.require and run the study again.",
+            file=sys.stderr,
+        )
     return _print_paging(len(page["designs"]), page["total"], offset, "designs")
 
 
 @app.command()
 def compare(first: JobId, second: JobId, as_json: Json = False) -> None:
-    """Set two jobs' best designs side by side."""
+    """Show two jobs' best designs side by side, and the inputs that differ."""
     from service.cli.terminal import print_notes, print_table
     from service.presentation import tables
 
     comparison = open_services().jobs.compare(first, second)
     if as_json:
         return print_json(comparison)
+    print_table(tables.changed_inputs(comparison))
     print_table(tables.comparison(comparison))
     return print_notes("Warnings", comparison["warnings"], "yellow")
 

@@ -13,9 +13,18 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Column, Table
 from rich.text import Text
 
-from planner.fields.units import format_probability
 from planner.result import Design, Result, SimulationCheck
-from service.presentation import agreement, answer, fit_tables, formatting, plan_tables, reasons, slo, tables
+from service.presentation import (
+    agreement,
+    answer,
+    figures,
+    fit_tables,
+    formatting,
+    plan_tables,
+    reasons,
+    slo,
+    tables,
+)
 from service.presentation.tables import TextTable
 
 if TYPE_CHECKING:
@@ -192,7 +201,7 @@ def print_plan(plan: "PlanView") -> None:
     say(f"Due next: {plan_tables.next_due(plan)}", "bold red" if plan["overdue"] else "")
     if plan["reliability"] is not None:
         limit = (
-            f", against a threshold of {format_probability(plan['threshold'])}" if plan["threshold"] else ""
+            f", against a threshold of {figures.threshold(plan['threshold'])}" if plan["threshold"] else ""
         )
         say(f"Reliability now: {plan_tables.reliability_now(plan)}{limit}")
     again = (

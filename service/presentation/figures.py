@@ -10,13 +10,12 @@ from planner.metrics import described, opposite
 from planner.models.registry import declared
 from planner.result import Design, Result
 from service.presentation import formatting
+from service.presentation.formatting import SMALLEST, percentage
 
 Metrics = Mapping[str, float | None]
 #: A smaller relative error is below the two digits that are shown.
 VISIBLE_ERROR = 0.03
 VISIBLE_RANGE = 0.005
-#: No accuracy is promised below this.
-SMALLEST = 1e-30
 MILLISECOND = 1 / 3.6e6
 
 
@@ -42,19 +41,6 @@ def _plain(value: float) -> str:
     if 0 < abs(value) < 1e-6:
         return f"{value:.6g}"
     return formatting.number(value) if abs(value) >= 1000 else f"{Decimal(f'{value:.6g}'):f}"
-
-
-def percentage(value: float, complement: float | None = None) -> str:
-    """With two digits of whichever is smaller, it or the rest, so that it never rounds to 0 or 100."""
-    rest = 1 - value if complement is None else complement
-    if rest <= 0 or value <= 0:
-        return "100%" if rest <= 0 else "0%"
-    if value < 1e-9:
-        return f"{significant(value, 2):g}" if value >= SMALLEST else f"under {SMALLEST:g}"
-    if rest < 1e-9:
-        return "over 99.9999999%"
-    decimals = max(1 - math.floor(math.log10(significant(100 * min(value, rest), 2))), 0)
-    return f"{100 * (1 - Decimal(rest) if rest < 0.5 else Decimal(value)):.{decimals}f}%"
 
 
 def threshold(value: float) -> str:

@@ -1,16 +1,20 @@
 """Numbers as people read them, the same in the terminal and on a page."""
 
 import json
+import math
 from collections.abc import Mapping
 from datetime import datetime
+from decimal import Decimal
 
 from planner.fields import moments
 from planner.fields.sizes import format_size
-from planner.fields.units import format_probability, format_rate, format_time, significant
+from planner.fields.units import format_rate, format_time, significant
 from planner.metrics import kind_of, opposite, tier_of
 from planner.models.registry import declared
 
 NONE = "n/a"
+#: No accuracy is promised below this.
+SMALLEST = 1e-30
 
 
 def label(name: str) -> str:
@@ -46,8 +50,10 @@ def amount(name: str, value: float) -> str:
 def change(name: str, difference: float | None) -> str:
     if not difference:
         return NONE if difference is None else "0"
-    if kind_of(name) == "breach_chance":
-        return f"{significant(100 * difference, 2):+g} points"
+    if declared(name).unit == "probability":
+        if abs(difference) < 1e-9:
+            return "about 0"
+        return f"{Decimal(f'{100 * difference:.2g}'):+f} points"
     return ("+" if difference > 0 else "-") + amount(name, significant(abs(difference), 3))
 
 
@@ -57,16 +63,26 @@ def share(value: float | None) -> str:
     return "<1%" if 0 < value < 0.01 else ">99%" if 0.99 < value < 1 else f"{value:.0%}"
 
 
-def metric(name: str, metrics: Mapping[str, float | None], errors: Mapping[str, float] | None = None) -> str:
+def percentage(value: float, complement: float | None = None, digits: int = 2) -> str:
+    """With so many digits of whichever is smaller, it or the rest, so that it never rounds to 0 or 100."""
+    rest = 1 - value if complement is None else complement
+    if rest <= 0 or value <= 0:
+        return "100%" if rest <= 0 else "0%"
+    if value < 1e-9:
+        return f"{significant(value, digits):g}" if value >= SMALLEST else f"under {SMALLEST:g}"
+    if rest < 1e-9:
+        return "over 99.9999999%"
+    decimals = max(digits - 1 - math.floor(math.log10(significant(100 * min(value, rest), digits))), 0)
+    return f"{100 * (1 - Decimal(rest) if rest < 0.5 else Decimal(value)):.{decimals}f}%"
+
+
+def metric(name: str, metrics: Mapping[str, float | None]) -> str:
     value = metrics.get(name)
     if value is None:
         return NONE
     if declared(name).unit in ("probability", "ratio") and value <= 1:
-        text = format_probability(value, metrics.get(opposite(name) or ""))
-    else:
-        text = amount(name, value)
-    error = (errors or {}).get(name)
-    return f"{text} ± {amount(name, float(f'{error:.2g}'))}" if error else text
+        return percentage(value, metrics.get(opposite(name) or ""), 3)
+    return amount(name, value)
 
 
 def variable(value: str | float | None, unit: str | None) -> str:
@@ -80,7 +96,7 @@ def variable(value: str | float | None, unit: str | None) -> str:
         return format_time(value) if unit == "hours" else format_rate(value)
     if isinstance(value, int):
         return json.dumps(value)  # true and false too, as a study spells them
-    return format_probability(value) if 0.9999 < value < 1 else f"{value:.7g}"
+    return f"{value:.15g}" if 0.9999 < value < 1 else f"{value:.7g}"
 
 
 def design(variables: Mapping[str, str | float], units: Mapping[str, str]) -> str:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from planner.errors import listed
 from planner.fields.moments import stamp
-from planner.fields.units import format_probability, format_time
+from planner.fields.units import format_time
 from planner.maintenance.entries import Kind, entries_in
 from service.presentation import formatting
 from service.presentation.formatting import NONE
@@ -15,8 +15,24 @@ if TYPE_CHECKING:
     from service.documents import PlanView, TierStanding
 
 
+#: A run that is later than this is not just waiting for a worker.
+LATE_RUN_SECONDS = 900
+_SOURCES = {
+    "given": "the study",
+    "restarted": "a recorded restart",
+    "failed": "a recorded failure",
+    "assumed": "a planned restart, taken as made",
+    "observed": "Prometheus",
+    "deployed": "a planned deploy",
+}
+
+
 def reliability_now(of: "PlanView | TierStanding") -> str:
-    return NONE if of["reliability"] is None else format_probability(of["reliability"], of["unreliability"])
+    return (
+        NONE
+        if of["reliability"] is None
+        else formatting.percentage(of["reliability"], of["unreliability"], 3)
+    )
 
 
 def _next_restarts(plan: "PlanView") -> dict[str, tuple[str, str]]:
@@ -43,13 +59,48 @@ def next_due(plan: "PlanView") -> str:
     return "nothing" if plan["job"] else "UNKNOWN: its job found no schedule"
 
 
+def troubles(plan: "PlanView") -> list[str]:
+    """Why the schedule may be out of date, in a few words each. The plan's warnings say more."""
+    found = ["its last run found no schedule"] if plan.get("failing") and not plan.get("broken") else []
+    if plan.get("unobserved"):
+        found.append(f"Prometheus gave no age for {listed(plan['unobserved'])}")
+    if plan.get("stale_seconds", 0) > LATE_RUN_SECONDS:
+        found.append(f"its next run is {formatting.rough_time(plan['stale_seconds'])} late")
+    return found
+
+
+def next_run(plan: "PlanView") -> str:
+    if not plan["next_run"]:
+        return "The plan is paused, so it has no next run."
+    return f"The next run is at {formatting.local_time(plan['next_run'], plan['timezone'])} (cron {plan['cron']})."
+
+
+def _source_of_age(plan: "PlanView", name: str) -> str:
+    tier = plan["tiers"][name]
+    source, seen = _SOURCES.get(tier.get("age_source", ""), ""), tier.get("observed_at")
+    if not seen:
+        return source + "; Prometheus has not given it" * (name in plan.get("unobserved", ()))
+    read = f"read at {formatting.local_time(seen, plan['timezone'])}"
+    read = f"last {read}, and not at the latest run" if name in plan["unobserved"] else read
+    return f"{source}, {read}" if tier["age_source"] == "observed" else f"{source}; Prometheus {read}"
+
+
+def last_record(plan: "PlanView") -> str:
+    record = plan["last_record"]
+    return (
+        f"{record['tier']} {record['event']} at {formatting.local_time(record['at'], plan['timezone'])}"
+        if record
+        else ""
+    )
+
+
 def plans(found: "Sequence[PlanView]") -> TextTable:
     rows = [
         (
             plan["id"][:8],
             plan["name"],
             "paused" if plan["paused"] else plan["cron"],
-            next_due(plan),
+            "; ".join([next_due(plan), *(f"WARNING: {text}" for text in troubles(plan))]),
             reliability_now(plan),
         )
         for plan in found
@@ -70,10 +121,10 @@ def plan_tiers(plan: "PlanView") -> TextTable:
         return when if what == name else f"{when} ({what})"
 
     rows = [
-        (name, due(name), format_time(tier["age_hours"]), reliability_now(tier))
+        (name, due(name), _source_of_age(plan, name), format_time(tier["age_hours"]), reliability_now(tier))
         for name, tier in plan["tiers"].items()
     ]
-    return TextTable("Tiers", ("Tier", "Next restart", "Age", "Reliability"), rows, words=2)
+    return TextTable("Tiers", ("Tier", "Next restart", "Age comes from", "Age", "Reliability"), rows, words=3)
 
 
 def plan_history(plan: "PlanView") -> TextTable:

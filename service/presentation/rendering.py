@@ -6,9 +6,8 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from planner.fields.units import format_probability
 from planner.version import __version__
-from service.presentation import answer, fit_tables, formatting, plan_tables, reasons, slo, tables
+from service.presentation import answer, figures, fit_tables, formatting, plan_tables, reasons, slo, tables
 
 STATIC = Path(__file__).with_name("static")
 
@@ -33,7 +32,7 @@ _TEMPLATES.globals.update(
     reasons=reasons,
     slo=slo,
     formatting=formatting,
-    format_probability=format_probability,
+    figures=figures,
     name_parts=_name_parts,
     version=__version__,
 )

@@ -66,16 +66,13 @@ def contents(context: ExportContext) -> dict[str, object]:
     charts = {"risk": designs.cost_against_risk(result, found), "heat": designs.heat_map(result, found)}
     charts["spread"], boxes = uncertainty.spread(result), []
     charts |= {"budget": slo.budget_used(result), "bad_window": slo.bad_window(result)}
-    busy, has_workloads = None, False
+    busy = None
     if result["best"]:
         # The result can be shown without the study's models. Only these parts need them.
         with suppress(UnreadableStudyError):
             boxes = [_box(name, tier.block) for name, tier in context.design.tiers.items()]
             charts |= {"curve": schedule.reliability_curve(context), "timeline": schedule.timeline(context)}
             busy = busy_windows(context)
-            has_workloads = any(
-                tier.target and tier.target.kubernetes for tier in context.design.tiers.values()
-            )
     changes = [
         part
         for change in (*context.stored.overrides, f"start={result['start']}")
@@ -88,7 +85,6 @@ def contents(context: ExportContext) -> dict[str, object]:
         "stages": _of_details(result, "stage_curves", schedule.stages),
         "outage_rates": _of_details(result, "outage_rate", schedule.outage_rate),
         "busy": busy,
-        "has_workloads": has_workloads,
         "boxes": boxes,
         "stored": context.stored,
         "command": command,

@@ -32,9 +32,9 @@ def how_often_kept(design: Design) -> str:
     """The share of the windows that keep the SLO."""
     if (bound := design.get("upper_bounds", {}).get("breach_chance")) is not None:
         missed = min(figures.rounded_up(bound), 1.0)
-        return f"over {figures.percentage(1 - missed, missed)}"
+        return f"over {formatting.percentage(1 - missed, missed)}"
     missed = design["metrics"]["breach_chance"] or 0.0
-    return figures.percentage(1 - missed, missed) if missed < 1 else "none"
+    return formatting.percentage(1 - missed, missed) if missed < 1 else "none"
 
 
 def lead(result: Result) -> list[str]:

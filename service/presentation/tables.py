@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from planner.errors import MAX_LISTED, listed
 from planner.fields.moments import clock_time, local_time
 from planner.fields.units import format_time
+from planner.fields.writing import flow
 from planner.maintenance.entries import Entry, Kind, entries_in
 from planner.metrics import (
     COMMON,
@@ -164,7 +165,7 @@ def schedule(result: Result) -> TextTable:
     """Each step of a rollout has a row below the rollout's own."""
     rows, zone = [], result["timezone"]
     for entry in entries_in(result["schedule"]):
-        levels = map(figures.percentage, (entry.reliability_before, entry.reliability_after))
+        levels = map(formatting.percentage, (entry.reliability_before, entry.reliability_after))
         rows.append((local_time(entry.at, zone), _restarted_by(entry), format_time(entry.hours, 3), *levels))
         rows += [
             ("", f"{clock_time(step.at, zone)} {entry.taken_in(step)}", "", "", "") for step in entry.steps
@@ -201,7 +202,11 @@ def designs(result: Result, found: "Sequence[ListedDesign]", terms: Sequence[str
     units = result["variable_units"]
     names = list(dict.fromkeys(name for design in found for name in design["variables"]))
     known = {name for design in found for name in design["metrics"]}
-    wanted = dict.fromkeys([*objectives(result), *also, "total_cost", "reliability", "expected_outages"])
+    valued = {name for design in found for name, value in design["metrics"].items() if value is not None}
+    usual = [
+        name for name in ("total_cost", "availability", "reliability", "expected_outages") if name in valued
+    ]
+    wanted = dict.fromkeys([*objectives(result), *also, *usual])
     shown = [name for name in wanted if name in known and name not in names]
     rows = [
         (
@@ -215,19 +220,16 @@ def designs(result: Result, found: "Sequence[ListedDesign]", terms: Sequence[str
     return TextTable("", ("number", "feasible", *names, *shown), rows, words=2)
 
 
-def designs_note(result: Result) -> str:
-    if not result["search"]["tier_options"]:
-        return ""
-    return "The exact strategy keeps only the winners; search.strategy=exhaustive keeps all."
-
-
 def jobs(found: "Sequence[JobSummary]") -> TextTable:
+    """All times are in one zone: that of the studies if they share one, and otherwise UTC."""
+    zones = {job.get("timezone") or "UTC" for job in found}
+    zone = zones.pop() if len(zones) == 1 else "UTC"
     rows = [
         (
             job["id"][:8],
             job["name"],
             job["status"],
-            formatting.local_time(job["created_at"]),
+            formatting.local_time(job["created_at"], zone),
             f"{job['evaluated']:,}",
             *(
                 figures.figure(name, job["leader"]["metrics"]) if job["leader"] else ""
@@ -267,8 +269,25 @@ def comparison(compared: "Comparison") -> TextTable:
             for side in (first, second)
         )
     ]
-    names = [f"{side['name']} ({(side['id'] or '')[:8]})" for side in (compared["first"], compared["second"])]
-    return TextTable("", ("", *names, "Change"), rows)
+    return TextTable("The answers", ("", *_sides(compared), "Change"), rows)
+
+
+def _sides(compared: "Comparison") -> list[str]:
+    return [f"{side['name']} ({(side['id'] or '')[:8]})" for side in (compared["first"], compared["second"])]
+
+
+def changed_inputs(compared: "Comparison") -> TextTable:
+    rows = [
+        (
+            path,
+            *(
+                "not given" if value is None else flow(value) if not isinstance(value, str) else value
+                for value in (pair["first"], pair["second"])
+            ),
+        )
+        for path, pair in compared.get("inputs", {}).items()
+    ]
+    return TextTable("The inputs that differ", ("", *_sides(compared)), rows, words=3)
 
 
 def so_far(result: Result) -> str:

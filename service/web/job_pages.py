@@ -1,25 +1,30 @@
-"""The pages of jobs: the list, a new study, one job, and its designs."""
+"""The pages of jobs: the list, one job, its designs, and two jobs compared."""
 
-import json
 from functools import lru_cache
 from typing import Annotated, get_args
 from urllib.parse import urlencode
 
-from fastapi import APIRouter, Form, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
 from planner import InputError
 from planner.result import UNFINISHED, Status
-from service.application.examples import example_summaries, example_text
+from service.application.filters import as_requirements
 from service.application.jobs import JobService
+from service.documents import DesignPage
 from service.http.dependencies import TheJobs, download
+from service.web import downloads
+from service.web.forms import FormRoute
 from service.web.session import Admitted
 from storage import steps
 from storage.jobs import JobKey
 from workers.presence import live_workers
 
-router = APIRouter()
+router = APIRouter(route_class=FormRoute)
 PAGE = 25
+#: A study of many tiers has thousands of metrics. The rest can be typed into a condition.
+MAX_OFFERED = 500
+Texts = Annotated[list[str], Query(default_factory=list)]
 
 
 @router.get("/")
@@ -45,34 +50,13 @@ def jobs(
     )
 
 
-@router.get("/new")
-def new_study(visitor: Admitted, example: str = "spares") -> Response:
-    return visitor.page(
-        "new.html", examples=example_summaries(), name=example, text=example_text(example), problems=[]
-    )
-
-
-@router.post("/new")
-def submit_study(
-    visitor: Admitted, service: TheJobs, text: Annotated[str, Form()] = "", name: Annotated[str, Form()] = ""
-) -> Response:
-    try:
-        # The ending keeps a dot in the name from being taken for one, and leaves the format to be detected.
-        label = "".join(c for c in name.replace("/", "∕") if c.isprintable())[:200] or "study"
-        result = service.submit(text.encode(), f"{label}.study", (), None)
-    except InputError as error:
-        return visitor.page(
-            "new.html", 422, examples=example_summaries(), name=name, text=text, problems=error.problems
-        )
-    return RedirectResponse(f"/jobs/{result['id']}", 303)
-
-
 @lru_cache(maxsize=16)
 def _contents(service: JobService, job: JobKey) -> dict[str, object]:
     """A finished job never changes, and its charts take a second to draw."""
     from service.presentation.report import contents
 
-    return contents(service.export_context(job))
+    context = service.export_context(job)
+    return contents(context) | {"downloads": downloads.of_job(context)}
 
 
 def _lacks_a_worker(request: Request, service: JobService) -> bool:
@@ -85,8 +69,9 @@ def job(visitor: Admitted, service: TheJobs, request: Request, id: str) -> Respo
     result = service.job(id)
     if result["status"] in UNFINISHED:
         return visitor.page("running.html", result=result, no_worker=_lacks_a_worker(request, service))
+    key = service.find(result["id"] or id)
     return visitor.page(
-        "job.html", 200, result=result, **_contents(service, service.find(result["id"] or id))
+        "job.html", 200, result=result, origin=service.edited_from(key.id), **_contents(service, key)
     )
 
 
@@ -105,36 +90,61 @@ def cancel(_: Admitted, service: TheJobs, id: str) -> Response:
     return RedirectResponse(f"/jobs/{service.cancel(id)['id']}", 303)
 
 
-@router.get("/jobs/{id}/edit")
-def edit(visitor: Admitted, service: TheJobs, id: str) -> Response:
-    context = service.export_context(service.find(id))
-    stored, name = context.stored, context.result["name"]
-    text = json.dumps(stored.document, indent=2, ensure_ascii=False) if stored.overrides else stored.text
-    return visitor.page("new.html", examples=example_summaries(), name=name, text=text, problems=[])
+@router.get("/jobs/{id}/delete")
+def confirm_deletion(visitor: Admitted, service: TheJobs, id: str) -> Response:
+    return visitor.page("delete_job.html", result=service.job(id))
+
+
+@router.post("/jobs/{id}/delete")
+def delete(_: Admitted, service: TheJobs, id: str) -> Response:
+    service.delete(id)
+    return RedirectResponse("/", 303)
+
+
+@router.get("/compare")
+def compare(visitor: Admitted, service: TheJobs, job: Texts) -> Response:
+    if len(job) != 2:
+        raise InputError(f"Choose exactly two jobs to compare. You chose {len(job)}.")
+    # The list has the newest job first, and a change reads better from the older job to the newer one.
+    first, second = sorted(map(service.find, job), key=lambda key: key.number)
+    return visitor.page("compare.html", compared=service.compare(first.id, second.id))
 
 
 @router.get("/jobs/{id}/designs")
 def designs(
-    visitor: Admitted, service: TheJobs, id: str, where: str = "", sort: str = "", offset: int = 0
+    visitor: Admitted,
+    service: TheJobs,
+    id: str,
+    where: Texts,
+    field: str = "",
+    sign: str = ">=",
+    value: str = "",
+    sort: str = "",
+    offset: int = 0,
 ) -> Response:
-    result, problems = service.job(id), []
+    """`field`, `sign` and `value` are the parts of one more condition."""
+    result = service.job(id)
+    layout, problems, required = service.study(result["id"] or id).layout, [], []
+    where = [text for text in (*where, value.strip() and f"{field} {sign} {value}") if text.strip()]
+    found: DesignPage = {"designs": [], "total": 0, "complete": True, "notes": []}
     try:
-        found = service.designs(
-            result["id"] or id, [where] if where else [], [sort] if sort else [], PAGE, offset
-        )
+        found = service.designs(result["id"] or id, where, [sort] if sort else [], PAGE, offset)
+        required = as_requirements(layout, where)
     except InputError as error:
-        found, problems = {"designs": [], "total": 0}, error.problems
-    base = f"/jobs/{result['id']}/designs?{urlencode({'where': where})}"
-    link = f"{base}&{urlencode({'sort': sort})}"
+        problems = error.problems
+    base = f"/jobs/{result['id']}/designs?{urlencode({'where': where}, doseq=True)}"
     return visitor.page(
         "designs.html",
         result=result,
         found=found,
         problems=problems,
         where=where,
+        fields={"Open values": list(layout.variables), "Metrics": list(layout.metrics)[:MAX_OFFERED]},
+        required=required,
+        run_again=f"/jobs/{result['id']}/edit?{urlencode({'require': required}, doseq=True)}",
         sort=sort,
         base=base,
-        link=link,
+        link=f"{base}&{urlencode({'sort': sort})}",
         offset=offset,
         size=PAGE,
     )
@@ -142,6 +152,11 @@ def designs(
 
 @router.get("/jobs/{id}/export")
 def export(
-    _: Admitted, service: TheJobs, id: str, format: str = "json", table: str | None = None
+    _: Admitted,
+    service: TheJobs,
+    id: str,
+    format: str = "json",
+    table: str | None = None,
+    recurring: bool = False,
 ) -> Response:
-    return download(service.export(id, format, table))
+    return download(service.export(id, format, table, recurring))

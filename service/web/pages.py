@@ -14,24 +14,31 @@ from planner.fitting.fit import fit_data
 from planner.fitting.options import FitOptions, Options, TrendOptions, parsed_options
 from planner.fitting.trend.document import trend_of_data
 from service.http.access import Role
+from service.http.dependencies import TheJobs
+from service.web.forms import FormRoute, is_from_another_site, remember_typed, typed_in
 from service.web.session import COOKIE, LOGIN_SECONDS, Admitted, Visitor, new_cookie
+from storage import visits
 
-router = APIRouter()
+router = APIRouter(route_class=FormRoute)
+#: A path of this server, with its query. Nothing else may follow a login.
+_OWN_PAGE = re.compile(r"(/|(/[\w-]+)+)(\?[!-~]*)?", re.ASCII)
 
 
 @router.get("/login")
 def login_form(request: Request, next: str = "/") -> Response:
-    return Visitor(request).page("login.html", next=next, refused=False)
+    return Visitor(request).page("login.html", next=next, refused=False, typed={})
 
 
 @router.post("/login")
-def log_in(
+async def log_in(
     request: Request, token: Annotated[str, Form()] = "", next: Annotated[str, Form()] = "/"
 ) -> Response:
-    foreign = request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
-    if foreign or request.app.state.access.role_of(token) is Role.NONE:
-        return Visitor(request).page("login.html", 401, next=next, refused=True)
-    response = RedirectResponse(next if re.fullmatch(r"(/[\w-]+)+", next) else "/", 303)
+    await remember_typed(request)
+    if is_from_another_site(request) or request.app.state.access.role_of(token) is Role.NONE:
+        return Visitor(request).page("login.html", 401, next=next, refused=True, typed=typed_in(request))
+    # With 307 the browser sends the typed text on. That has no CSRF value, so it is shown again and not saved.
+    is_own = _OWN_PAGE.fullmatch(next)
+    response = RedirectResponse(next if is_own else "/", 307 if is_own and typed_in(request) else 303)
     secure = "https" in (request.url.scheme, request.headers.get("x-forwarded-proto"))
     response.set_cookie(
         COOKIE, new_cookie(token), LOGIN_SECONDS, secure=secure, httponly=True, samesite="lax"
@@ -40,8 +47,10 @@ def log_in(
 
 
 @router.post("/logout")
-def log_out(_: Admitted) -> Response:
-    response = RedirectResponse("/login", 303)
+def log_out(visitor: Admitted, service: TheJobs) -> Response:
+    if visitor.needs_login:
+        visits.end_login(service.database, visitor.claim, LOGIN_SECONDS)
+    response = RedirectResponse("/login", 303, {"Clear-Site-Data": '"cache"'})
     response.delete_cookie(COOKIE)
     return response
 
@@ -95,7 +104,9 @@ async def _uploaded(
     except InputError as error:
         return visitor.page(page, 422, problems=error.problems, fit=None, **values)
     chart = data_url(await run_in_threadpool(draw, fitted))
-    return visitor.page(page, 200, problems=[], fit=fitted.document, chart=chart, **values)
+    return visitor.page(
+        page, 200, problems=[], fit=fitted.document, chart=chart, file_name=upload.filename or "", **values
+    )
 
 
 @router.get("/docs")

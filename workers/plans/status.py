@@ -47,7 +47,7 @@ class PlanStatus:
         if current is None:
             return []
         later = [event for event in self.plan.events if event.number > current.last_event]
-        outdated = {event.tier for event in later if event.kind not in ("assumed", "deployed")}
+        outdated = {event.tier for event in later if event.kind not in ("assumed", "deployed", "ignored")}
         taken = {(event.tier, event.at) for event in later}
         return [
             (tier, entry.at.timestamp())
@@ -115,6 +115,15 @@ class PlanStatus:
             tier: max(self.born_by_events.get(tier, given), self.last_deploys.get(tier, -math.inf))
             for tier, given in self.born_by_study.items()
         }
+
+    def source_of_age(self, tier: str) -> str:
+        """The kind of the event that the tier's age is counted from, or "given" if the study gives the age."""
+        if self.last_deploys.get(tier) == self.born[tier]:
+            return "deployed"
+        same = (
+            event.kind for event in reversed(self.resets) if (event.tier, event.at) == (tier, self.born[tier])
+        )
+        return next(same, "given")
 
     def age(self, tier: str, at: float | None = None) -> float:
         return max((self.plan.now if at is None else at) - self.born[tier], 0.0) / 3600

@@ -9,6 +9,7 @@ import numpy as np
 from planner.evaluation.standard_errors import highest, lowest
 from planner.numerics.arrays import Array, Indices, Mask
 from planner.numerics.pareto import covered, undominated
+from planner.search.exact import trade_offs
 from planner.search.exact.quantities import Quantities
 from planner.search.exact.separation import Separation
 from planner.search.point import FAILED
@@ -154,6 +155,7 @@ def table_of(
         bounded=bounded,
         scatter=(sums[1:] - sums[0]).swapaxes(0, 1),
     ).only(full.sensible)
+    usable = full.sensible & ~full.late & (is_bound == 0)
     return {
         "tier": name,
         # The options that it has evaluated, as a range, and at which level of restarts.
@@ -162,6 +164,7 @@ def table_of(
         "tried": int(np.count_nonzero(np.diff(numbers[full.sensible], prepend=-1))),
         "failed": int(full.failed.sum()),
         "resamples": len(found) - 1,
+        "trade_offs": trade_offs.rows_of(numbers, schedules, full.high, usable),
         **{key: array.tolist() for key, array in _without_dominated(options, separation)._asdict().items()},
     }
 

@@ -20,7 +20,15 @@ from planner.study.space import Space
 from planner.study.variables import count
 
 #: What follows from a block's footprint and its cumulative hazard at the horizon.
-_COUNTABLE = {"build_cost", "units", "uses", "cumulative_hazard", "reliability", "unreliability"}
+_COUNTABLE = {
+    "build_cost",
+    "planned_cost",
+    "units",
+    "uses",
+    "cumulative_hazard",
+    "reliability",
+    "unreliability",
+}
 _METRIC_BEHIND = {"log_down": "unavailability", "running_total": "total_cost", "tie_break": "total_cost"}
 # What an option takes besides solving its block: by counts, one by one, and one by one with slower metrics.
 _COUNTED_SECONDS, _PLAIN_SECONDS, _SLOW_SECONDS = 1e-6, 3e-4, 5e-3
@@ -121,6 +129,7 @@ def _by_counts(
     cost = own.cost + counts @ [part.cost for part in parts]
     found = {
         "build_cost": cost,
+        "planned_cost": cost,
         "running_total": cost,
         "units": counts @ [float(part.units) for part in parts],
         "cumulative_hazard": cumulative_hazard,
@@ -163,6 +172,7 @@ def bounds_of(outcome: TierOutcome, needs: set[str]) -> dict[str, tuple[float, f
     values = tier_metrics(outcome, design, {_METRIC_BEHIND.get(need, need) for need in needs})
     values |= {f"uses.{resource}": amount for resource, amount in outcome.footprint.uses.items()}
     values["cumulative_hazard"] = outcome.cumulative_hazard
+    values["planned_cost"] = outcome.footprint.cost + outcome.restarts * outcome.tier.restart_cost
     if (down := values.get("unavailability")) is not None:
         values["log_down"] = -math.log1p(-down) if down < 1 else 700.0
     if (total := values.get("total_cost")) is not None:

@@ -18,6 +18,7 @@ from planner.models.block import zones_in
 from planner.models.interfaces import Memoryless
 from planner.numerics.arrays import Array
 from planner.numerics.repairable.curves import Totals
+from planner.search.exact import trade_offs
 from planner.search.exact.options import Doubt, OptionTable, Row, table_of
 from planner.search.exact.quantities import Quantities, bounds_of
 from planner.search.exact.separation import Separation
@@ -86,7 +87,7 @@ def restart_table(
     low, high = (
         {
             need: np.array([each.bounds[need][side] if each.bounds else np.nan for each in entries])
-            for need in needs
+            for need in needs | trade_offs.NEEDS
         }
         for side in range(2)
     )
@@ -114,7 +115,7 @@ def entries_of(design: Design, needs: frozenset[str], level: int) -> list[_Entry
             row = row._replace(pending=-1, doubt=Doubt.PAST_THE_LIMIT)
         elif level and candidates.has_an_endless_front and candidates.is_past_the_least_cost(level):
             row = row._replace(doubt=Doubt.ENDLESS_FRONT)
-        entries.append(_Entry(row, bounds_of(_MoreRestarts(name, candidates, LEVELS[level] + 1), set(needs))))
+        entries.append(_Entry(row, _bounds(_MoreRestarts(name, candidates, LEVELS[level] + 1), set(needs))))
     return entries
 
 
@@ -123,7 +124,11 @@ def _evaluated(design: Design, times: Array, needs: set[str], row: Row) -> _Entr
     context, late = design.context(), False
     if tier.restart_every and tier.rejuvenated:
         late = is_late(design, tier, times)
-    return _Entry(row, bounds_of(TierOutcome(name, design, context, times), needs), late)
+    return _Entry(row, _bounds(TierOutcome(name, design, context, times), needs), late)
+
+
+def _bounds(outcome: TierOutcome, needs: set[str]) -> Bounds:
+    return bounds_of(outcome, needs | trade_offs.NEEDS)
 
 
 def _of_one_count(candidates: Candidates, schedules: list[int], needs: set[str]) -> Iterator[_Entry]:
@@ -147,12 +152,13 @@ def _of_one_count(candidates: Candidates, schedules: list[int], needs: set[str])
         need: (max if described(need).complement else min)(
             each.bounds[need] for each in found.values() if each.bounds
         )
-        for need in needs
+        for need in needs | trade_offs.NEEDS
     }
     for entry in others:
         same = all(
             math.isclose(ideal[need][0], value[0], rel_tol=OPTIMAL)
             for need, value in (entry.bounds or {}).items()
+            if need in needs
         )
         yield entry if same else entry._replace(row=entry.row._replace(doubt=Doubt.OTHER_TIMES))
     yield _Entry(Row(0, is_bound=True, doubt=Doubt.OTHER_TIMES), ideal, cheapest.late)

@@ -19,10 +19,11 @@ from planner.search.exact.tier_options import (
     is_tabulated_rightly,
     tier_seconds,
 )
+from planner.search.exact.trade_offs import designs_to_keep, vector_of
 from planner.search.state import Archive, SearchState, TierOptions
 from planner.study.goal import ROUNDING
 from planner.study.space import Space, simulates
-from planner.study.variables import DesignVector, Element, count, decode
+from planner.study.variables import DesignVector, count
 
 #: Work is sent to the workers in pieces that take about this long. Less work than one piece is done in place.
 PIECE_SECONDS = 0.5
@@ -65,6 +66,7 @@ def propose(space: Space, state: SearchState, archive: Archive) -> list[DesignVe
     state.phase, state.failed = "combined", sum(table["failed"] for table in tables)
     counted = [table for table in tables if table["tier"] not in deferred and not table["level"]]
     state.tier_options = sum(table["tried"] for table in (*counted, *bounds))
+    state.trade_offs = designs_to_keep(space, tables, tier_seconds(space))
     return _combine(space, state, list(tiers.values()), separation)
 
 
@@ -113,12 +115,8 @@ def _combine(
 
 
 def design_of(space: Space, tiers: list[Options], choice: Indices) -> DesignVector:
-    vector: list[Element] = [None] * len(space.variables)
-    for roots, options, index in zip(space.tier_roots.values(), tiers, choice, strict=True):
-        decode(roots, int(options.numbers[index]), vector)
-        if space.study.is_optimal:
-            vector.append(int(options.schedules[index]))
-    return tuple(vector)
+    chosen = [(tier.numbers[index], tier.schedules[index]) for tier, index in zip(tiers, choice, strict=True)]
+    return vector_of(space, np.array(chosen))
 
 
 def _why_sums_may_be_wrong(

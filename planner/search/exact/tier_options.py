@@ -9,6 +9,7 @@ import numpy as np
 from planner.metrics import COMMON, kind_of
 from planner.numerics.arrays import Indices
 from planner.rare_events.tuning import REPLICATES
+from planner.search.exact import trade_offs
 from planner.search.exact.options import OptionTable, Row, table_of
 from planner.search.exact.quantities import Quantities, quantities, seconds_for, short_cut_holds
 from planner.search.exact.restart_options import restart_table
@@ -39,7 +40,7 @@ def is_tabulated_rightly(space: Space, separation: Separation, name: str, number
 def tabulate(
     space: Space, separation: Separation, name: str, numbers: Sequence[int], resamples: int = 0
 ) -> OptionTable:
-    wanted, needs = np.asarray(numbers), separation.needs(name)
+    wanted, needs = np.asarray(numbers), separation.needs(name) | trade_offs.NEEDS
     rows = np.tile(np.array(Row(0), dtype=int), (len(wanted), 1))
     rows[:, 0] = wanted
     found = [quantities(space, name, wanted, needs, replicate) for replicate in (None, *range(resamples))]

@@ -90,10 +90,15 @@ def plain_ticks(axis: Any, *, log: bool = False) -> None:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
+def _reliability_tick(failure: float) -> str:
+    """Nobody can count more than nine nines, so a smaller risk is named itself."""
+    return f"risk {failure:g}" if failure < 0.9e-9 else format_probability(1 - failure, failure)
+
+
 def nines(axes: Any, least: float, most: float) -> None:
     """Make the y axis a scale of nines. What is plotted on it is the chance of failure."""
     axes.set_yscale("log")
     axes.set_ylim(min(most, 1.0), least)
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if math.log10(most / least) < 2.5 else (1,)))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda failure, _: format_probability(1 - failure, failure)))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda failure, _: _reliability_tick(failure)))
     axes.yaxis.set_minor_formatter(NullFormatter())

@@ -64,9 +64,8 @@ goal:
 """
     expected = [
         "shop.yaml:1: horizon: 30 has no unit",
-        "shop.yaml:3: tiers.app.spares: is missing",
         'shop.yaml:5: tiers.app.unit.model: "weibul" is not a model; did you mean "weibull"?',
-        'shop.yaml:6: tiers.app.spare: is not a field of spares; did you mean "spares"?',
+        'shop.yaml:6: tiers.app.spare: is not a known key; did you mean "spares"?',
         "shop.yaml:7: tiers.app.idle_ageing.to: 2 is out of range",
         "shop.yaml:8: tiers.db.need: 3 must work, but there are 1 parts",
         "shop.yaml:9: rejuvenation.threshold: is missing",

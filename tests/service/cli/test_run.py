@@ -112,7 +112,7 @@ def test_the_script_works_from_any_folder_and_keeps_stdout_clean(spareplan):
     ("value", "complement", "text"),
     [
         (0.9999999, None, "0.9999999"),
-        (1.0, 1e-30, "1 - 1e-30"),
+        (1.0, 1e-30, "over 0.9999999999"),
         (0.99, None, "0.99"),
         (0.9509832, None, "0.951"),
         (1.0, 0.0, "1"),

@@ -8,7 +8,7 @@ import pytest
 from planner import InputError
 from planner.modelling import Block, ConstantRate, PositiveCount
 from service.cli.terminal import print_result
-from service.presentation import answer, figures, reasons
+from service.presentation import answer, figures, formatting, reasons
 from tests.studies import EXAMPLES, ROOT, alone, exponential, parallel, solved, two_tiers
 
 HOSTS = EXAMPLES / "hosts.yaml"
@@ -27,7 +27,7 @@ HOSTS = EXAMPLES / "hosts.yaml"
     ],
 )
 def test_a_percentage_keeps_two_digits_of_its_smaller_side(value, complement, text):
-    assert figures.percentage(value, complement) == text
+    assert formatting.percentage(value, complement) == text
 
 
 @pytest.mark.parametrize(("value", "text"), [(0.99, "99%"), (0.9897617, "98.97%"), (0.9, "90%")])

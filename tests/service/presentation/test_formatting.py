@@ -11,12 +11,12 @@ from tests.studies import alone, exponential, near, solved, two_tiers
 @pytest.mark.parametrize(
     ("name", "metrics", "text"),
     [
-        ("x.mean_reliability_index", {"x.mean_reliability_index": 0.999999}, "0.999999"),
-        ("x.utilization", {"x.utilization": 0.99999}, "0.99999"),
+        ("x.mean_reliability_index", {"x.mean_reliability_index": 0.999999}, "99.999900%"),
+        ("x.utilization", {"x.utilization": 0.99999}, "99.99900%"),
         ("x.utilization", {"x.utilization": 1.5}, "1.5"),
-        ("unreliability", {"unreliability": 1.0, "reliability": 1e-30}, "1 - 1e-30"),
+        ("unreliability", {"unreliability": 1.0, "reliability": 1e-30}, "over 99.9999999%"),
         ("unreliability", {"unreliability": 1e-30, "reliability": 1.0}, "1e-30"),
-        ("reliability", {"unreliability": 1e-30, "reliability": 1.0}, "1 - 1e-30"),
+        ("reliability", {"unreliability": 1e-30, "reliability": 1.0}, "over 99.9999999%"),
     ],
 )
 def test_no_probability_is_rounded_to_one(name, metrics, text):

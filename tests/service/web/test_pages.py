@@ -1,16 +1,14 @@
 """The pages and the report, in real Chromium."""
 
 import base64
-import os
 import re
-import shutil
 from xml.etree import ElementTree
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests import calendars
-from tests.processes import missing
+from tests.service.web.browsing import log_in
 from tests.services import small_shop
 from tests.studies import EXAMPLES, two_tiers
 
@@ -27,34 +25,6 @@ BROKEN_WORDS = """() => {
   }
   return broken;
 }"""
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-
-
-@pytest.fixture
-def page():
-    program = os.environ.get("CHROMIUM") or next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if not program:
-        missing("chromium")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=QUIET)
-        opened, complaints = browser.new_page(), []
-        opened.on(
-            "console", lambda message: "Content Security" in message.text and complaints.append(message.text)
-        )
-        opened.on("pageerror", complaints.append)
-        opened.on("dialog", complaints.append)
-        expect.set_options(timeout=60_000)
-        yield opened
-        browser.close()
-    assert not complaints
-
-
-def log_in(page, server, token):
-    page.goto(f"{server.url}/new")
-    page.get_by_label("Token").fill(token)
-    page.keyboard.press("Enter")
 
 
 def test_from_logging_in_to_recording_a_restart(serve, page):
@@ -76,7 +46,7 @@ def test_from_logging_in_to_recording_a_restart(serve, page):
     with page.expect_download() as download:
         page.get_by_role("link", name="Calendar").click()
     assert b"BEGIN:VEVENT" in download.value.path().read_bytes()
-    page.get_by_role("link", name="All designs").click()
+    page.get_by_role("link", name="Designs", exact=True).click()
     for order in ("ascending", "descending"):
         page.get_by_role("link", name="total_cost").click()
         expect(page.locator(f"th[aria-sort={order}]")).to_contain_text("total_cost")
@@ -181,7 +151,7 @@ def test_forms_need_a_login_its_csrf_value_and_the_right_to_write(serve):
     server = serve("--workers", 0, SPAREPLAN_TOKEN="full", SPAREPLAN_READ_TOKEN="read")
     del server.headers["Authorization"]
     form = {"text": (EXAMPLES / "hosts.yaml").read_text()}
-    assert server.post("/new", data=form).headers["location"].startswith("/login")
+    assert "Your login has ended" in server.post("/new", data=form).text
     for token, status in (("read", 403), ("full", 303)):
         assert (
             server.post("/login", data={"token": token, "next": "//evil.example"}).headers["location"] == "/"

@@ -76,7 +76,7 @@ def test_an_edit_keeps_the_id_the_history_the_ages_and_the_feed(world, caplog):
     assert [after[key] for key in ("id", "name", "feed")] == [before[key] for key in ("id", "name", "feed")]
     assert (ages(after), after["next_run"]) == ({"app": 70, "net": 10, "db": 0}, "2027-01-05T07:00:00Z")
     assert all(entry in after["history"] for entry in before["history"])
-    assert "no age" in next(entry["note"] for entry in after["history"] if entry["event"] == "edited")
+    assert "The age of app in the edited study, 5 h, was not used" in " ".join(after["warnings"])
     assert world.calendar()[next(iter(uids))] == pytest.approx(160, abs=0.1)
     assert "Plan edited" in caplog.text
 
@@ -89,7 +89,7 @@ def test_an_edit_may_leave_values_open_and_drop_a_tier(world):
     dropped = world.plans.edit("shop", None, "", ["app=null", *goal, "rejuvenation=null"], None)
     assert (dropped["broken"], dropped["overdue"], list(dropped["tiers"])) == (False, [], ["net"])
     world.settle()
-    assert world.plans.study("shop")["tiers"]["net"]["mean"] == "20 h"
+    assert json.loads(world.plans.to_edit("shop")[1])["tiers"]["net"]["mean"] == "20 h"
 
 
 def test_an_edit_keeps_a_deploy_and_invents_none(world):
@@ -107,10 +107,11 @@ def test_an_edit_keeps_a_deploy_and_invents_none(world):
     ],
 )
 def test_a_bad_edit_changes_nothing(world, overrides, cron, words):
-    before, study = world.add(), world.plans.study("shop")
+    world.add()
+    before = world.plans.to_edit("shop")
     with pytest.raises(InputError, match=words):
         world.plans.edit("shop", None, "", overrides, cron)
-    assert (world.plans.plan("shop"), world.plans.study("shop")) == (before, study)
+    assert world.plans.to_edit("shop") == before
 
 
 def test_a_nul_in_a_cron(world):
