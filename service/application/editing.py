@@ -69,9 +69,9 @@ def _bring_up_to_date(document: dict[str, Any], written: dict[str, Any], status:
             tier.pop(key_in(tier, "age"), None)
 
 
-def with_targets(text: str, kubernetes: str, systemd: str, requests: str) -> str:
+def with_targets(text: str, kubernetes: str, container: str, systemd: str, requests: str) -> str:
     """The study of a fit or a trend, with what its exports need to know. Each of these may be empty."""
-    given = {"kubernetes": kubernetes.strip(), "systemd": systemd.strip()}
+    given = {"kubernetes": kubernetes.strip(), "container": container.strip(), "systemd": systemd.strip()}
     target = {key: value for key, value in given.items() if value}
     gunicorn = {"gunicorn": {"requests": requests.strip()}} if requests.strip() else {}
     document = data_in(text)

@@ -65,11 +65,14 @@ def open_fitted(
     study: Text,
     name: Text = "",
     kubernetes: Text = "",
+    container: Text = "",
     systemd: Text = "",
     requests: Text = "",
 ) -> Response:
     """A mistake in a target is reported with its line once the study is submitted."""
-    return _editor(visitor, name=name.strip(), text=with_targets(study, kubernetes, systemd, requests))
+    return _editor(
+        visitor, name=name.strip(), text=with_targets(study, kubernetes, container, systemd, requests)
+    )
 
 
 @router.get("/jobs/{id}/edit")

@@ -121,7 +121,11 @@ def test_a_filter_that_cannot_match_says_why(site):
 def test_a_fit_leads_to_a_study_whose_exports_work(site):
     with (EXAMPLES / "synthetic-memory.csv").open("rb") as file:
         shown = site.post("/trend", files={"history": ("api.csv", file)}, data={"limit": "1 GiB"})
-    form = form_in(shown, "/new/fitted") | {"kubernetes": "shop/deployment/api", "requests": "20/s"}
+    form = form_in(shown, "/new/fitted") | {
+        "kubernetes": "shop/deployment/api",
+        "container": "api",
+        "requests": "20/s",
+    }
     editor = form_in(site.post("/new/fitted", data=form), "/new")
     assert editor["text"].startswith("#")
     address = site.post("/new", data=editor).url
