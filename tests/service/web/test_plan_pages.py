@@ -167,5 +167,6 @@ def test_the_list_shows_that_prometheus_is_down_or_that_a_run_found_no_schedule(
         assert "Warning: Prometheus gave no age for" in site.get("/plans").text
         assert "Prometheus has not given it" in site.get(path).text
         assert "found no schedule" not in site.get("/plans").text
-        add(site, TEXT.replace("shop", "other") + "goal: {require: [reliability >= 99.99%]}\n")
+        undecided = TEXT.replace("shop", "other").replace("5000 h", "{choose: [5000 h, 6000 h]}")
+        add(site, undecided + "goal: {require: [reliability >= 99.99%]}\n")
         assert "Warning: its last run found no schedule" in site.get("/plans").text
