@@ -30,6 +30,8 @@ from sqlalchemy import (
 from sqlalchemy.exc import ArgumentError
 
 from planner.errors import InputError
+from storage.full_disk import name_a_full_disk
+from storage.tables import metadata
 
 MIGRATIONS = Path(__file__).parent / "migrations"
 BUSY_SECONDS = 60
@@ -125,11 +127,28 @@ def _postgres_engine(url: URL) -> Engine:
         raise StorageError('PostgreSQL needs the "postgres" extra: pip install ".[postgres]"') from None
 
 
+def accepts_connections(url: URL) -> bool:
+    """False while a PostgreSQL server is down, starting or stopping. A wrong password or name leaves it True.
+
+    A failed connection has no error code, so the server is asked as pg_isready asks it.
+    """
+    if url.get_backend_name() == "sqlite":
+        return True
+    dialect = _postgres_engine(url).dialect
+    from psycopg import conninfo, pq
+
+    given = {"connect_timeout": 5} | dict(dialect.create_connect_args(url)[1])
+    given.pop("context", None)  # SQLAlchemy's type adapters
+    answer = pq.PGconn.ping(conninfo.make_conninfo("", **given).encode())
+    return answer not in (pq.Ping.REJECT, pq.Ping.NO_RESPONSE)
+
+
 class Database:
     def __init__(self, url: str | URL) -> None:
         self.url = parse_url(url) if isinstance(url, str) else url
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgres_engine(self.url)
+        event.listen(self.engine, "handle_error", name_a_full_disk)
         # SQLite's busy handler sleeps and retries, which is unfair; threads of one process queue here instead.
         self._writer: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
         #: Seconds since the epoch, as SQL.
@@ -202,14 +221,31 @@ class Database:
                 "The database was written by a later version of spareplan, or by another program; "
                 "upgrade, or give spareplan a database of its own."
             )
-        from alembic import command
-        from alembic.config import Config
-
         with self.write() as connection:
             self.exclusive(connection, Lock.MIGRATION)
-            config = Config(attributes={"connection": connection})
-            config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-            command.upgrade(config, "head")
+            if inspect(connection).has_table("alembic_version"):
+                _upgrade(connection)
+            else:
+                _create(connection, known[-1])
+
+
+def _upgrade(connection: Connection, revision: str = "head") -> None:
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    command.upgrade(config, revision)
+
+
+def _create(connection: Connection, revision: str) -> None:
+    """Give an empty database the tables that the migrations would give it, in a fraction of their time."""
+    metadata.create_all(connection, checkfirst=False)
+    connection.exec_driver_sql(
+        "CREATE TABLE alembic_version (version_num VARCHAR(32) NOT NULL, "
+        "CONSTRAINT alembic_version_pkc PRIMARY KEY (version_num))"
+    )
+    connection.execute(text("INSERT INTO alembic_version VALUES (:revision)"), {"revision": revision})
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:

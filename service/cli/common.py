@@ -1,16 +1,19 @@
 """What the commands share: arguments, input, output and exit statuses."""
 
+import gc
 import json
 import os
 import re
 import sys
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from planner import InputError
+from service.cli.files import write_file
 
 if TYPE_CHECKING:
     from planner.result import Result
@@ -78,10 +81,9 @@ def write_export(export: "Export", output: str | None) -> None:
             # A file lies in the folder of its unit or host. A name from a server must not lead out of `output`.
             path = Path(output, "" if folder.startswith(".") else folder, file_name)
             path.parent.mkdir(exist_ok=True)
-            path.write_bytes(content)
+            write_file(path, [content])
     else:
-        with Path(output).open("wb") as file:
-            file.writelines(export.chunks)
+        write_file(Path(output), export.chunks)
     if export.hint:
         print(export.hint, file=sys.stderr)
 
@@ -119,3 +121,14 @@ def deliver(result: "Result", as_json: bool, details: bool) -> None:
     raise typer.Exit(
         {"failed": FAILURE, "cancelled": FAILURE, "infeasible": INFEASIBLE}.get(result["status"], 0)
     )
+
+
+@contextmanager
+def quick_imports() -> Iterator[None]:
+    """What imports create lives as long as the process, so the garbage collector need never look at it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

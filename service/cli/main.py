@@ -1,5 +1,7 @@
 """The `spareplan` command: its subcommands, and how errors become exit statuses."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -45,15 +47,19 @@ def _trouble(error: Exception) -> str | None:
     """What to say of a failure that is not a fault of the program."""
     from sqlalchemy.exc import DBAPIError
 
+    from service.cli.files import file_trouble
     from storage.database import StorageError
+    from storage.full_disk import DiskFullError
     from workers.logs import redact
 
+    if isinstance(error, DiskFullError):
+        return f"{error.sentence} The stored jobs are whole. Free some space, and try again."
     if isinstance(error, DBAPIError):
         return redact(
             f"The database cannot be used: {error.orig}\nCheck SPAREPLAN_DATABASE_URL or SPAREPLAN_HOME."
         )
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}; check the path and its permissions."
+    if isinstance(error, OSError) and (message := file_trouble(error)):
+        return message
     return redact(str(error)) if isinstance(error, OSError | StorageError) else None
 
 
@@ -61,6 +67,8 @@ def main() -> None:
     # Work is shared out by process. One BLAS thread each also keeps sums in one order, and so results equal.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # The interpreter's last garbage collection would take a fifth of a small run, and frees nothing that matters.
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

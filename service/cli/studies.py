@@ -1,7 +1,7 @@
 """Commands on study files: run, check, schema and example."""
 
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +9,7 @@ import typer
 
 from planner import InputError, limits
 from service.cli.common import (
+    FAILURE,
     OPENED,
     Details,
     Json,
@@ -16,9 +17,11 @@ from service.cli.common import (
     StudyFile,
     deliver,
     print_json,
+    quick_imports,
     read_input,
     write_export,
 )
+from service.cli.files import is_out_of_room
 
 app = typer.Typer()
 SLOW_SECONDS = 600
@@ -38,11 +41,13 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Find a study's best design and its schedule."""
-    from planner.loading.source import from_bytes
-    from service.cli.terminal import progress_bar
-    from workers import foreground, submission
-    from workers.settings import load_settings
-    from workers.supervisor import can_start_workers
+    with quick_imports():
+        from planner.loading.source import from_bytes
+        from service.cli.terminal import progress_bar
+        from storage.full_disk import DiskFullError
+        from workers import foreground, submission, unstored
+        from workers.settings import load_settings
+        from workers.supervisor import can_start_workers
 
     settings = load_settings()
     job = submission.prepare(from_bytes(*read_input(study, limits.STUDY_BYTES)), overrides or ())
@@ -51,16 +56,46 @@ def run(
         workers = 0
     if report and (report.is_dir() or not report.parent.is_dir()):
         raise InputError(f"The report cannot be written to {report}; name a file in a folder that exists.")
-    database = OPENED.enter_context(closing(settings.open_database()))
-    with progress_bar() as show_progress:
-        result = foreground.run(database, settings, job, workers, show_progress)
+    try:
+        database = OPENED.enter_context(closing(settings.open_database()))
+    except OSError as error:  # there may be no room even for the database's folder
+        if not is_out_of_room(error):
+            raise
+        database = None
+    except DiskFullError:
+        database = None
+    if database is None:
+        _say_full()
+        result = unstored.solve(job)
+    else:
+        with progress_bar() as show_progress:
+            result = foreground.run(database, settings, job, workers, show_progress, _say_full)
+    if database is None or result["id"] is None:
+        with suppress(typer.Exit):
+            deliver(result, as_json, details)
+        if report:
+            print(f"{report} was not written, because a report is made from a stored job.", file=sys.stderr)
+        raise typer.Exit(FAILURE)
     if report:
         from service.local import LocalServices
 
-        write_export(
-            LocalServices(database, settings).jobs.export(result["id"] or "", "html", None), str(report)
-        )
+        try:
+            write_export(
+                LocalServices(database, settings).jobs.export(result["id"], "html", None), str(report)
+            )
+        except OSError:
+            with suppress(typer.Exit):
+                deliver(result, as_json, details)
+            raise
     deliver(result, as_json, details)
+
+
+def _say_full() -> None:
+    print(
+        "The database's disk is full, or it refuses writes. The study goes on in memory, and its answer will be "
+        "printed but not stored. Earlier jobs are whole. Free some space before the next run.",
+        file=sys.stderr,
+    )
 
 
 @app.command()

@@ -12,7 +12,6 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from alembic import command
 from pydantic import TypeAdapter
 from sqlalchemy import MetaData, create_engine, func, select
 
@@ -21,7 +20,7 @@ from planner import Result, modelling
 from service.exports.formats import FORMATS
 from service.local import LocalServices
 from service.presentation import tables
-from storage.database import Database
+from storage.database import Database, _upgrade
 from tests.contract.interface import INTERFACES, breaks, public_members
 from tests.contract.promised import promised
 from tests.studies import START, answer, solved
@@ -132,9 +131,11 @@ def restored(folder, url, tmp_path, monkeypatch):
     (tmp_path / "old.db").write_bytes(gzip.decompress((folder / "spareplan.db.gz").read_bytes()))
     if url.startswith("sqlite"):
         return f"sqlite:///{tmp_path}/old.db"
-    upgrade, source, schema = command.upgrade, create_engine(f"sqlite:///{tmp_path}/old.db"), MetaData()
+    source, schema = create_engine(f"sqlite:///{tmp_path}/old.db"), MetaData()
     with monkeypatch.context() as patch:
-        patch.setattr(command, "upgrade", lambda config, _: upgrade(config, folder.name[-4:]))
+        patch.setattr(
+            "storage.database._create", lambda connection, _: _upgrade(connection, folder.name[-4:])
+        )
         with closing(Database(url)) as target, target.write() as writing, source.connect() as reading:
             schema.reflect(writing, only=lambda name, _: name != "alembic_version")
             for table in schema.sorted_tables:

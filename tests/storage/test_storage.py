@@ -10,6 +10,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import Double, func, inspect, literal, select, text
 
+import storage.database
 from planner import InputError, load_study
 from planner.errors import NotFoundError
 from planner.loading.source import from_mapping
@@ -40,12 +41,34 @@ def drain(database, **settings):
         pass
 
 
-def test_the_migrations_give_the_schema_that_the_code_declares(database):
-    with database.read() as connection:
+@pytest.fixture
+def by_migrations(monkeypatch):
+    """A new database is built by replaying the migrations, as an old one was."""
+    monkeypatch.setattr(storage.database, "_create", storage.database._upgrade)
+
+
+def schema(database):
+    found = inspect(database.engine)
+    parts = ("columns", "pk_constraint", "foreign_keys", "indexes", "unique_constraints")
+    return {
+        (table, part): sorted(map(repr, items)) if isinstance(items, list) else items
+        for part in parts
+        for (_, table), items in getattr(found, f"get_multi_{part}")().items()
+    }
+
+
+def test_the_migrations_give_the_schema_that_a_new_database_gets(database, url, request):
+    created = schema(database)
+    with database.write() as connection:
+        tables.metadata.drop_all(connection)
+        connection.exec_driver_sql("DROP TABLE alembic_version")
+    request.getfixturevalue("by_migrations")
+    with closing(Database(url)) as migrated, migrated.read() as connection:
         assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
+        assert schema(migrated) == created
 
 
-def test_a_migration_that_is_cut_off_leaves_nothing_behind(url, monkeypatch):
+def test_a_migration_that_is_cut_off_leaves_nothing_behind(url, monkeypatch, by_migrations):
     upgrade = command.upgrade
 
     def cut_off(config, revision):
@@ -60,7 +83,7 @@ def test_a_migration_that_is_cut_off_leaves_nothing_behind(url, monkeypatch):
         assert inspect(database.engine).get_table_names() == []
 
 
-def test_a_job_that_was_queued_under_the_first_schema_ends_after_the_upgrade(url, monkeypatch):
+def test_a_job_that_was_queued_under_the_first_schema_ends_after_the_upgrade(url, monkeypatch, by_migrations):
     upgrade = command.upgrade
     with monkeypatch.context() as patch:
         patch.setattr(command, "upgrade", lambda config, _: upgrade(config, "0001"))

@@ -148,7 +148,12 @@ def test_a_target_is_text_in_the_study(site, tmp_path):
 def test_every_download_that_is_offered_works_and_the_others_say_what_they_need(site):
     pods = site.get(f"/jobs/{site.run(example_text('pods'))}")
     assert re.search("What the other exports need: [^<]*gunicorn", pods.text)
-    daily = ["rejuvenation={policy: interval}", "app.restart_every=1 d", "db.restart_every=1 d"]
+    daily = [
+        "timezone=UTC",
+        "rejuvenation={policy: interval}",
+        "app.restart_every=1 d",
+        "db.restart_every=1 d",
+    ]
     windows = site.get(f"/jobs/{site.run(example_text('windows'), *daily)}")
     links = [link for page in (pods, windows) for link in links_in(page) if "/export" in link]
     assert [link for link in links if site.get(link).status_code != 200] == []
