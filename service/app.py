@@ -22,8 +22,10 @@ from service.web import job_pages, pages, plan_pages, study_pages
 from service.web.forms import typed_in
 from service.web.session import LoginEndedError, Visitor
 from storage.database import ConflictError
+from storage.full_disk import DiskFullError
 from storage.jobs import QueueFullError
 from workers.broker import Broker
+from workers.runner import log_trouble
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +48,9 @@ def _answer(request: Request, error: Exception) -> Response:
         body = {"detail": str(error), "problems": [asdict(problem) for problem in error.problems]}
     elif isinstance(error, HTTPException):
         status, body, headers = error.status_code, {"detail": error.detail}, dict(error.headers or {})
+    elif isinstance(error, DiskFullError):
+        log_trouble(error)
+        status, body = 503, {"detail": f"{error.sentence} Try again when some space has been freed."}
     else:
         log.warning("The database cannot be reached: %s", getattr(error, "orig", error))
         status, body = 503, {"detail": "The database cannot be reached; try again in a moment."}

@@ -3,6 +3,7 @@
 import re
 import uuid
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from typing import Any, cast
@@ -16,11 +17,12 @@ from planner.result import UNFINISHED, Design, Result, Status
 from planner.results.snapshot import DesignSnapshot
 from planner.version import __version__
 from storage.database import ConflictError, Database, Lock
+from storage.full_disk import DiskFullError
 from storage.layout import Layout
 from storage.pace import Pace
 from storage.tables import jobs, plan_runs, plans, simulation_cache, steps, studies, tier_tables
 
-ABANDONED = "The run command that owned this job was killed before it finished; run the study again."
+ABANDONED = "The run command that owned this job was killed or met a full disk; run the study again."
 
 
 class QueueFullError(InputError):
@@ -173,6 +175,15 @@ def read_result(database: Database, connection: Connection, job: JobKey) -> Resu
     return cast(Result, document)
 
 
+def state(database: Database, job: JobKey) -> dict[str, Any] | None:
+    """The state of its search. None if the job has ended."""
+    with database.read() as connection:
+        found: dict[str, Any] | None = connection.scalar(
+            select(jobs.c.state).where(jobs.c.number == job.number)
+        )
+    return found
+
+
 def snapshot(database: Database, job: JobKey) -> DesignSnapshot | None:
     with database.read() as connection:
         found = connection.scalar(select(jobs.c.portrait).where(jobs.c.number == job.number))
@@ -269,7 +280,8 @@ def fail_abandoned(database: Database) -> None:
     with database.read() as connection:
         if connection.scalar(lapsed.limit(1)) is None:
             return
-    with database.write() as connection:
+    # Reading a job comes through here, and must work on a full disk.
+    with suppress(DiskFullError), database.write() as connection:
         # Asked again under the lock, as a `run` that was only waiting for it has been heard from by now.
         for number in connection.scalars(lapsed.order_by(jobs.c.number).with_for_update()).all():
             end(database, connection, number, "failed", error=ABANDONED)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, case, delete, func, insert, select, update
 
 from planner.result import UNFINISHED, Design
 from storage.database import Database
@@ -32,6 +32,9 @@ class JobStep:
     #: Why an earlier attempt gave up, if it could say.
     cause: str | None
     work: Any
+    #: How many attempts in a row have failed with no progress.
+    failures: int = 0
+    checkpoint: str | None = None
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,8 @@ def claim(database: Database, lease_seconds: float, job: int | None = None) -> J
                 .where(jobs.c.number == row.job, jobs.c.status == "queued")
                 .values(status="running")
             )
-    return JobStep(row.number, JobKey(row.job, row.id), row.kind, row.attempt + 1, row.cause, row.work)
+    key, failures = JobKey(row.job, row.id), row.attempt - (row.excused or 0)
+    return JobStep(row.number, key, row.kind, row.attempt + 1, row.cause, row.work, failures, row.checkpoint)
 
 
 def count_claimable(database: Database, job: int | None = None) -> int:
@@ -103,6 +107,31 @@ def renew(database: Database, step: JobStep, seconds: float, cause: str | None =
     values = {"leased_until": database.now + seconds, "cause": cause or steps.c.cause}
     with database.write() as connection:
         return bool(connection.execute(update(steps).where(_held(step)).values(values)).rowcount)
+
+
+def save(database: Database, step: JobStep, checkpoint: str) -> None:
+    """Store what the step has done so far. That is progress, so the count of its failures starts again."""
+    values = {"checkpoint": checkpoint, "excused": step.attempt, "cause": None}
+    with database.write() as connection:
+        connection.execute(update(steps).where(_held(step)).values(values))
+
+
+def wait_for_room(database: Database, step: JobStep, seconds: float) -> None:
+    """Give the step up for so long. The full disk is not the step's fault, so this attempt does not count."""
+    excused = func.coalesce(steps.c.excused, 0)
+    values = {
+        "leased_until": database.now + seconds,
+        "excused": case((excused < step.attempt, excused + 1), else_=excused),
+        "lacks_room": True,
+    }
+    with database.write() as connection:
+        connection.execute(update(steps).where(_held(step)).values(values))
+
+
+def lacks_room(database: Database, job: JobKey) -> bool:
+    query = select(steps.c.number).where(steps.c.job == job.number, steps.c.lacks_room).limit(1)
+    with database.read() as connection:
+        return connection.scalar(query) is not None
 
 
 def progress(database: Database, step: JobStep) -> Progress:

@@ -111,6 +111,12 @@ steps = Table(
     Column("leased_until", Double, nullable=False),
     Column("cause", Text),
     Column("work", Document),
+    # The pieces that earlier attempts have finished: see planner/evaluation/checkpoint.py.
+    Column("checkpoint", Text),
+    # How many attempts do not count as failures: those up to the last checkpoint, and those that met a full disk.
+    Column("excused", Integer),
+    # An attempt could not store its outcome, because the disk was full.
+    Column("lacks_room", Boolean),
     Index("ix_steps_job", "job"),
     Index("ix_steps_turn", "turn", "job", "number"),
     sqlite_autoincrement=True,

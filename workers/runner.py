@@ -7,13 +7,15 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from sqlalchemy.exc import InterfaceError, InternalError, OperationalError
+from sqlalchemy.exc import DBAPIError, InterfaceError, InternalError, OperationalError
 
 from planner.errors import NotFoundError
+from planner.evaluation import checkpoint
 from planner.loading.stored import UnreadableStudyError
 from planner.rare_events import cache
 from storage import jobs, steps
 from storage.database import Database
+from storage.full_disk import DiskFullError
 from storage.simulation_cache import StoredCache
 from storage.steps import JobStep, LostStepError
 from workers.interruption import Interrupted, interruptible
@@ -29,6 +31,13 @@ COMMIT_PATIENCE = 60.0
 WATCH_SECONDS, STOP_SECONDS = 0.5, 2.0
 
 
+def log_trouble(error: DBAPIError) -> None:
+    if isinstance(error, DiskFullError):
+        log.warning("%s Nothing more can be stored until you free some space.", error.sentence)
+    else:
+        log.warning("The database cannot be reached: %s", error.orig)
+
+
 @contextmanager
 def repeating(action: Callable[[], object], seconds: float) -> Iterator[None]:
     """Call `action` every so often from a thread, until it returns False or the block ends."""
@@ -40,7 +49,7 @@ def repeating(action: Callable[[], object], seconds: float) -> Iterator[None]:
                 if action() is False:
                     return
             except DATABASE_AWAY as error:
-                log.warning("The database cannot be reached: %s", error.orig)
+                log_trouble(error)
             except Exception:
                 log.exception("A periodic task failed, and will be tried again")
 
@@ -65,7 +74,15 @@ def _computed(database: Database, step: JobStep, if_stuck: Callable[[], None]) -
         if time.monotonic() - lost_at > STOP_SECONDS:
             if_stuck()
 
-    with repeating(watch, WATCH_SECONDS), interruptible() as interrupt:
+    def save(pieces: str) -> None:
+        with suppress(*DATABASE_AWAY):  # the next save has these pieces too
+            steps.save(database, step, pieces)
+
+    with (
+        repeating(watch, WATCH_SECONDS),
+        checkpoint.using(checkpoint.Checkpoint(step.checkpoint, save)),
+        interruptible() as interrupt,
+    ):
         return STEPS[step.kind](database, step)
 
 
@@ -78,6 +95,7 @@ def advance(
     """Do the next step of one job, or of any. Returns how many steps that made, or None if there was none to do.
 
     `if_stuck` is called from a thread if a cancelled step cannot be interrupted, as in one long call into C.
+    Raises `DiskFullError`; the step then stays in the queue.
     """
     step = steps.claim(database, settings.lease_seconds, job)
     if step is None:
@@ -93,9 +111,9 @@ def advance(
         return False
 
     try:
-        if step.attempt > settings.max_attempts:
+        if step.failures >= settings.max_attempts:
             cause = step.cause or "its worker died or froze (out of memory?)"
-            _fail(database, step, f"A step ({step.kind}) failed {step.attempt - 1} times: {cause}.")
+            _fail(database, step, f"A step ({step.kind}) failed {step.failures} times: {cause}.")
             log.error("Job failed: a step used up its attempts", extra=fields)
             return 0
         with (
@@ -106,6 +124,10 @@ def advance(
     except (LostStepError, NotFoundError, Interrupted):
         log.info("Step dropped: it is no longer ours", extra=fields)
         return 0
+    except DiskFullError:
+        with suppress(*DATABASE_AWAY):
+            steps.wait_for_room(database, step, settings.lease_seconds)
+        raise
     except UnreadableStudyError as error:
         log.error("Job failed: its study cannot be opened", extra=fields)
         with suppress(LostStepError):
@@ -125,8 +147,8 @@ def _patiently(commit: Commit) -> int:
     while True:
         try:
             return commit()
-        except DATABASE_AWAY:
-            if time.monotonic() > deadline:
+        except DATABASE_AWAY as error:
+            if isinstance(error, DiskFullError) or time.monotonic() > deadline:
                 raise
             time.sleep(0.5)
 

@@ -1,6 +1,5 @@
 """A Celery worker. The supervisor starts it as: python -m workers.worker PROCESSES QUEUE LOG_LEVEL"""
 
-import logging
 import os
 import sys
 import uuid
@@ -14,10 +13,8 @@ from storage.database import Database
 from workers.broker import SHARED_QUEUE, TASK, Broker, make_app
 from workers.logs import configure_logs
 from workers.presence import announcing
-from workers.runner import DATABASE_AWAY, advance
+from workers.runner import DATABASE_AWAY, advance, log_trouble
 from workers.settings import load_settings
-
-log = logging.getLogger("workers.worker")
 
 
 def main(processes: int, queue: str, level: int) -> None:
@@ -39,7 +36,7 @@ def main(processes: int, queue: str, level: int) -> None:
             # The pool replaces a process that ends.
             broker(job, queue).wake(advance(database(), settings, job, if_stuck=lambda: os._exit(1)) or 0)
         except DATABASE_AWAY as error:
-            log.warning("The database cannot be reached: %s", error.orig)
+            log_trouble(error)
 
     app.task(name=TASK, time_limit=settings.step_seconds * 1.25 + 1)(run_step)
     if queue == SHARED_QUEUE:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planner.evaluation.checkpoint import pieces
 from planner.evaluation.design import Evaluation
 from planner.evaluation.simulated.simulation import Sampling
 from planner.metrics import MetricValues
@@ -17,6 +18,22 @@ class Drawn(NamedTuple):
     metrics: MetricValues | None
     #: For each requirement; 0 where it holds.
     violations: list[float]
+
+
+def in_draws(
+    planned: Evaluation,
+    draws: Draws,
+    numbers: range,
+    names: Sequence[str] = (),
+    sampling: Sampling | None = None,
+) -> list[Drawn]:
+    """Each draw is a piece that a job stores, as the draws are what makes its steps long."""
+
+    def solved(number: int) -> Drawn:
+        metrics, violations = in_draw(planned, draws, number, names, sampling)
+        return Drawn(metrics and {name: metrics.get(name) for name in names}, violations)
+
+    return [Drawn(*each) for each in pieces((planned.design, names, sampling), numbers, solved)]
 
 
 def in_draw(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from planner.evaluation.design import Evaluation
-from planner.evaluation.drawn import Drawn, in_draw
+from planner.evaluation.drawn import Drawn, in_draws
 from planner.evaluation.simulated.simulation import CAP_SECONDS, Sampling
 from planner.metrics import COMMON, MetricValues, complement_of
 from planner.numerics.arrays import Array
@@ -49,7 +49,7 @@ def uncertainty(
     names = [name for name in dict.fromkeys(asked) if metrics.get(name) is not None]
     count = DRAWS if confidence_of(space) else draws.affordable
     sampling = _sampling(winner, draws, count, warnings)
-    drawn = [in_draw(winner, draws, number, names, sampling) for number in range(count)]
+    drawn = in_draws(winner, draws, range(count), names, sampling)
     solved = [number for number, each in enumerate(drawn) if each.metrics]
     if count < DRAWS:
         warnings.append(
@@ -136,7 +136,7 @@ def _without_confidence(
     found = evaluation.metrics([objective, "total_cost"])
     if vector != (state.front or state.elite)[0].vector:
         draws = Draws(space, evaluation.design)
-        drawn = [in_draw(evaluation, draws, number) for number in range(DRAWS)]
+        drawn = in_draws(evaluation, draws, range(DRAWS))
     ours, theirs, price = metrics.get(objective), found.get(objective), None
     if state.front and ours is not None and theirs is not None:
         price = theirs - ours if maximize else ours - theirs

@@ -9,7 +9,7 @@ import numpy as np
 
 from planner.errors import LimitError, ModelError
 from planner.evaluation.design import Evaluation
-from planner.evaluation.drawn import in_draw
+from planner.evaluation.drawn import in_draws
 from planner.evaluation.simulated.simulation import Sampling
 from planner.evaluation.standard_errors import highest, lowest, resampled
 from planner.metrics import MetricValues, kind_of
@@ -63,7 +63,7 @@ def _lack_of_confidence(space: Space, evaluation: Evaluation, confidence: float)
     violations: list[float] = []
     while len(violations) < DRAWS and np.count_nonzero(violations) <= allowed:
         numbers = range(len(violations), max(2 * len(violations), FIRST_DRAWS))
-        violations += [sum(in_draw(evaluation, draws, number).violations) for number in numbers]
+        violations += [sum(each.violations) for each in in_draws(evaluation, draws, numbers)]
     return sorted(violations, reverse=True)[allowed * len(violations) // DRAWS]
 
 

@@ -8,6 +8,7 @@ import typer
 
 from planner import InputError, limits
 from service.cli.common import Json, print_json, read_input
+from service.cli.files import write_file
 
 if TYPE_CHECKING:
     from planner.fitting.readers.formats import Readable
@@ -112,7 +113,7 @@ def fit(
     if plot:
         from service.presentation.charts.fit import fit_chart
 
-        plot.write_bytes(fit_chart(fitted, plot.suffix[1:].lower()))
+        write_file(plot, [fit_chart(fitted, plot.suffix[1:].lower())])
     if as_json:
         print_json(fitted.document)
     elif study:
@@ -168,7 +169,7 @@ def trend(
     if plot:
         from service.presentation.charts.trend import trend_chart
 
-        plot.write_bytes(trend_chart(fitted, plot.suffix[1:].lower()))
+        write_file(plot, [trend_chart(fitted, plot.suffix[1:].lower())])
     found = fitted.document
     if as_json:
         print_json(found)

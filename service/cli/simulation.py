@@ -8,6 +8,7 @@ import typer
 
 from planner import InputError, limits
 from service.cli.common import Json, Overrides, open_services, print_json, read_input
+from service.cli.files import write_file
 
 app = typer.Typer()
 
@@ -55,7 +56,7 @@ def simulate(
     if plot:
         from service.presentation.charts.slo import check_chart
 
-        plot.write_bytes(check_chart(check, plot.suffix[1:].lower()))
+        write_file(plot, [check_chart(check, plot.suffix[1:].lower())])
     if as_json:
         print_json(check)
     else:

@@ -11,6 +11,10 @@ def upgrade() -> None:
     op.add_column("jobs", sa.Column("leader_score", sa.Double))
     op.add_column("jobs", sa.Column("edited_from", sa.String(32)))
     op.add_column("plans", sa.Column("text", sa.Text))
+    # What lets a step go on after a kill or a full disk.
+    op.add_column("steps", sa.Column("checkpoint", sa.Text))
+    op.add_column("steps", sa.Column("excused", sa.Integer))
+    op.add_column("steps", sa.Column("lacks_room", sa.Boolean))
     op.create_table(
         "sent_forms",
         sa.Column("key", sa.String(64), nullable=False),
