@@ -6,9 +6,11 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 
+from sqlalchemy.exc import OperationalError
+
 from planner.errors import InputError
 from service.headers import check_header_value
-from storage.database import Database
+from storage.database import Database, accepts_connections, parse_url
 from workers.broker import SHARED_QUEUE, Broker
 from workers.logs import configure_logs
 from workers.settings import Settings
@@ -19,13 +21,34 @@ log = logging.getLogger(__name__)
 
 #: How long a step may go on after SIGTERM. One that is cut off is done again elsewhere.
 GRACE_SECONDS = 6
+#: While PostgreSQL is not ready: how often it is tried, and how often the log says so.
+RETRY_SECONDS, REMIND_SECONDS = 0.5, 10
+
+
+def _open_when_ready(settings: Settings) -> Database:
+    """Wait for a PostgreSQL that is still starting. If it is up and refuses us, waiting would not help."""
+    was_ready, remind_at = False, 0.0
+    while True:
+        try:
+            return settings.open_database()
+        except OperationalError as error:
+            url = settings.database_url
+            is_ready = url is None or accepts_connections(parse_url(url.get_secret_value()))
+            # The server may have become ready just after it refused us, so only a second refusal is final.
+            if is_ready and was_ready:
+                raise
+            was_ready = is_ready
+            if not is_ready and time.monotonic() >= remind_at:
+                remind_at = time.monotonic() + REMIND_SECONDS
+                log.warning("Waiting for PostgreSQL, which does not accept connections yet: %s", error.orig)
+            time.sleep(RETRY_SECONDS)
 
 
 @contextmanager
 def _working(settings: Settings, workers: int) -> Iterator[tuple[Database, Broker]]:
     configure_logs(logging.INFO)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
-        database = stack.enter_context(closing(settings.open_database()))
+        database = stack.enter_context(closing(_open_when_ready(settings)))
         children = supervised(
             settings, workers, SHARED_QUEUE, log_level=logging.INFO, grace_seconds=GRACE_SECONDS
         )
