@@ -8,14 +8,17 @@
 | `SelfRepairingOutages` | is an outside `SelfRepairing` model | The model's own methods |
 """
 
+import hashlib
 import math
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Any, ClassVar
+from functools import cached_property, lru_cache
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from planner.models.block import Block, Context, defined_by, is_estimated, zones_in
 from planner.models.curve_cache import unit_curves
@@ -28,6 +31,9 @@ from planner.numerics.repairable.first_life import Repair
 
 #: The error that interpolating a zone's curves may make, as a share of their means.
 ZONE_TOLERANCE = 2e-3
+KEPT_FIGURES = 8192
+
+Figure = TypeVar("Figure")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,11 @@ class Stretches:
     def final_ages(self) -> Array:
         """The tier's age at the end of each stretch."""
         return np.append(self.lengths[0] + self.age, self.lengths[1:])
+
+    @cached_property
+    def key(self) -> tuple[Context, bytes, float]:
+        """Equal for equal stretches, and small however many there are."""
+        return self.context, hashlib.blake2b(self.lengths.tobytes(), digest_size=16).digest(), self.age
 
 
 class Outages(ABC):
@@ -182,14 +193,18 @@ class CurveOutages(Outages):
         return self.block.outage_curves(context, age)
 
 
-# The outages, the downtime and the repairs of the same stretches are asked for one after another.
-@lru_cache(maxsize=256)
+def _kept(compute: Callable[[Block, Stretches], Figure]) -> Callable[[Block, Stretches], Figure]:
+    """Keeps a tier's few figures for longer than its large curves, which a study of many tiers cannot keep."""
+    cache: LRUCache[object, Figure] = LRUCache(KEPT_FIGURES)
+    return cached(cache, lambda block, stretches: (block, stretches.key), threading.Lock())(compute)
+
+
+@_kept
 def _integrated(block: Block, stretches: Stretches) -> Totals:
     return Totals(*_summed(block, stretches, lambda curves: curves).tolist())
 
 
-# `count` needs it as well.
-@lru_cache(maxsize=256)
+@_kept
 def _curve_hazard(block: Block, stretches: Stretches) -> float:
     return CurveOutages(block)._solve_hazard(stretches)
 

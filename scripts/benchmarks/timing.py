@@ -6,15 +6,17 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-from planner.models.curve_cache import CURVES
+from cachetools import LRUCache
+
 from tests.processes import Command
 
 
 def clear_caches():
-    CURVES.clear()
     for item in gc.get_objects():
         if type(item) is functools._lru_cache_wrapper:
             item.cache_clear()
+        elif type(item) is LRUCache:
+            item.clear()
 
 
 def timed(work, repeats=5):

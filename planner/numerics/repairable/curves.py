@@ -1,11 +1,13 @@
 """All that is known of something that fails and comes back, over the time t since it was started."""
 
 import math
+import threading
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from planner.numerics.arrays import Array, safe_log
 from planner.numerics.lifetime import Lifetime
@@ -16,6 +18,7 @@ DOWN, OUTAGES, CRASHES, RECYCLES, COST = range(5)
 ADDITIVE = slice(CRASHES, None)
 #: Where the availability is less, rounding has taken its digits.
 MIN_AVAILABILITY = 1e-9
+HAZARD_BYTES = 150_000_000
 
 
 class Totals(NamedTuple):
@@ -153,6 +156,7 @@ class VeselyLifetime(Lifetime):
         return mean if mean < 1e290 else math.inf
 
 
-@lru_cache(maxsize=128)
+# A mean life or a schedule reads all tiers in turn, many times over. So the hazards of all tiers must fit at once.
+@cached(LRUCache(HAZARD_BYTES, lambda hazard: 4 * hazard.edges.nbytes), lock=threading.Lock())
 def _hazard_of(life: VeselyLifetime) -> CellAverages:
     return life.fetch().hazard

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from planner.search.point import Point
-from planner.search.state import Line
-from planner.study.goal import WORST
+from planner.search.state import Line, is_fine
+from planner.study.goal import WORST, objectives_of
 from planner.study.space import Space
 from planner.study.variables import DesignVector
 
@@ -19,8 +19,36 @@ SCAN = 16
 MIN_GAP = 1e-9
 #: A gain smaller than this share of the score is not worth a design.
 GAIN = 1e-7
+#: The same along a recycling age, where smaller gains are the errors of the curves' grid.
+RECYCLING_GAIN = 1e-4
 #: Across a narrower gap a slope may be that of a jump, and says nothing of the line as a whole.
 WIDE = 1 / 300
+
+
+def has_only_recycling_to_trace(space: Space) -> bool:
+    """Whether the search has one objective and no set budget, and all its real variables say when to recycle.
+
+    Each new value of these needs its unit's curves solved again, and the cost changes smoothly along them.
+    """
+    fine = [variable for variable in space.variables if is_fine(variable)]
+    return (
+        bool(fine)
+        and all(variable.path[-2:-1] == ("recycle",) for variable in fine)
+        and len(objectives_of(space.study.goal)) == 1
+        and "budget" not in space.study.search.model_fields_set
+    )
+
+
+def on_the_scan(space: Space, vector: DesignVector) -> DesignVector:
+    """The nearest design whose real values are those of a scan. Such designs share their units' curves."""
+    moved = {
+        variable.index: variable.element_at(
+            round(SCAN * variable.position(vector[variable.index] or 0)) / SCAN
+        )
+        for variable in space.active(vector)
+        if is_fine(variable)
+    }
+    return space.changed(vector, moved)
 
 
 def scan(space: Space, line: Line) -> list[DesignVector]:
@@ -39,6 +67,7 @@ def lies_on(line: Line, vector: DesignVector) -> bool:
 def promising_gaps(space: Space, line: Line, best: Point) -> Iterator[tuple[float, DesignVector]]:
     """The middle of each gap worth halving, after the lowest score that the gap might hold."""
     variable = space.variables[line.variable]
+    gain = RECYCLING_GAIN if has_only_recycling_to_trace(space) else GAIN
 
     def height(point: Point) -> float:
         return point.violation if best.violation else point.scores[0]
@@ -66,7 +95,7 @@ def promising_gaps(space: Space, line: Line, best: Point) -> Iterator[tuple[floa
             steepness = max(steepness, 3 * min(jumps, 3) * typical)
         optimistic_bound = min(height(a), height(b)) - steepness * (right - left) / 2
         element = variable.element_at((left + right) / 2)
-        if optimistic_bound < height(best) - GAIN * abs(height(best)) and element not in (
+        if optimistic_bound < height(best) - gain * abs(height(best)) and element not in (
             a.vector[variable.index],
             b.vector[variable.index],
         ):

@@ -9,6 +9,7 @@ import random
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
+from planner.search.heuristic import lines
 from planner.search.point import Point
 from planner.search.state import Archive, SearchState, is_fine
 from planner.study.goal import objectives_of
@@ -97,6 +98,8 @@ def suggest(space: Space, state: SearchState, archive: Archive, most: int) -> li
             if attempt < ATTEMPTS
             else [space.draw(rng) for _ in range(POPULATION)]
         )
+        if lines.has_only_recycling_to_trace(space):
+            batch = [lines.on_the_scan(space, vector) for vector in batch]
         sensible = [vector for vector in batch if space.makes_sense(vector)]
         known = archive.find(sensible)
         found |= dict.fromkeys([vector for vector in sensible if vector not in known][:missing])

@@ -1,7 +1,7 @@
 """The `optuna` strategy: phases of sampling, each closed by a local search, until the budget is spent."""
 
 from planner.search import exhaustive
-from planner.search.heuristic import local
+from planner.search.heuristic import lines, local
 from planner.search.heuristic.seeding import seeds
 from planner.search.state import Archive, SearchState
 from planner.study.space import Space
@@ -12,16 +12,18 @@ RECENT = 120
 SAMPLED_SHARE = 0.4
 LAST_RESERVE = 0.08
 MAX_IDLE_ROUNDS = 50
-#: Simulated designs are slow. Unless the study sets a budget, their phases are at most this long, and the search ends
-#: once so many designs in a row have brought no gain.
-SIMULATED_PHASE, SIMULATED_PATIENCE = 150, 200
+#: Simulated designs are slow, and so are those with a new recycling age. Unless the study sets a budget, their phases
+#: are at most this long, and the search ends once so many designs in a row have brought no gain.
+SLOW_PHASE, SLOW_PATIENCE = 150, 200
 
 
 def propose(space: Space, state: SearchState, archive: Archive) -> list[DesignVector] | None:
     budget = space.study.search.budget
     left = budget - state.evaluated
-    is_thrifty = space.goal_is_simulated and "budget" not in space.study.search.model_fields_set
-    phase = min(round(left * SAMPLED_SHARE), SIMULATED_PHASE if is_thrifty else budget)
+    is_thrifty = lines.has_only_recycling_to_trace(space) or (
+        space.goal_is_simulated and "budget" not in space.study.search.model_fields_set
+    )
+    phase = min(round(left * SAMPLED_SHARE), SLOW_PHASE if is_thrifty else budget)
     latest = list(archive.find(state.asked).values())
     if space.study.search.sampler == "tpe":
         state.recent = (state.recent + latest)[-RECENT:]
@@ -41,7 +43,7 @@ def propose(space: Space, state: SearchState, archive: Archive) -> list[DesignVe
         return designs
     if space.size is not None and space.size <= budget:
         state.phase = "sweep"
-    elif is_thrifty and state.evaluated - state.last_gain >= SIMULATED_PATIENCE:
+    elif is_thrifty and state.evaluated - state.last_gain >= SLOW_PATIENCE:
         return None
     elif state.phase == "refine" and left > max(budget * LAST_RESERVE, 2):
         state.phase, state.sample_until = "sample", state.evaluated + phase
