@@ -5,6 +5,7 @@ import sys
 import uuid
 import warnings
 from functools import cache
+from importlib import import_module
 
 from celery import signals
 from celery.exceptions import SecurityWarning
@@ -15,6 +16,9 @@ from workers.logs import configure_logs
 from workers.presence import announcing
 from workers.runner import DATABASE_AWAY, advance, log_trouble
 from workers.settings import load_settings
+
+#: Loaded before the pool forks. Else each process that replaces a dead one spends its step's first seconds on them.
+SLOW_IMPORTS = ("scipy.stats", "optuna")
 
 
 def main(processes: int, queue: str, level: int) -> None:
@@ -41,6 +45,8 @@ def main(processes: int, queue: str, level: int) -> None:
     app.task(name=TASK, time_limit=settings.step_seconds * 1.25 + 1)(run_step)
     if queue == SHARED_QUEUE:
         app.steps["consumer"].add(announcing(Broker(url), processes))
+        for name in SLOW_IMPORTS:
+            import_module(name)
     configure_logs(level)
     signals.setup_logging.connect(lambda **_: None, weak=False)
     warnings.simplefilter("ignore", SecurityWarning)

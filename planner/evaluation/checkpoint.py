@@ -16,6 +16,8 @@ from planner.version import __version__
 
 #: The least time between two saves. The clock decides only what is stored, and never what is computed.
 SAVE_SECONDS = 0.25
+#: If a save is slow, the work goes on for so many times as long before the next one.
+WORK_PER_SAVE = 10
 
 
 class Checkpoint:
@@ -34,8 +36,7 @@ class Checkpoint:
         # Each save has more pieces than the last, so a computation that always dies at one point stops saving.
         if is_new and (began := time.monotonic()) >= self._due:
             self._save(json.dumps(self._pieces, separators=(",", ":"), default=float))
-            # Saving takes at most a tenth of the time, even if the pieces are many or the database is slow.
-            self._due = time.monotonic() + max(SAVE_SECONDS, 10 * (time.monotonic() - began))
+            self._due = time.monotonic() + max(SAVE_SECONDS, WORK_PER_SAVE * (time.monotonic() - began))
         return value
 
 
