@@ -47,7 +47,7 @@ def _open_when_ready(settings: Settings) -> Database:
 @contextmanager
 def _working(settings: Settings, workers: int) -> Iterator[tuple[Database, Broker]]:
     configure_logs(logging.INFO)
-    with suppress(KeyboardInterrupt), ExitStack() as stack:
+    with ExitStack() as stack:
         database = stack.enter_context(closing(_open_when_ready(settings)))
         children = supervised(
             settings, workers, SHARED_QUEUE, log_level=logging.INFO, grace_seconds=GRACE_SECONDS
@@ -55,11 +55,18 @@ def _working(settings: Settings, workers: int) -> Iterator[tuple[Database, Broke
         broker = stack.enter_context(closing(Broker(stack.enter_context(children))))
         stack.enter_context(sweeping(database, broker, settings))
         yield database, broker
+
+
+@contextmanager
+def _until_stopped() -> Iterator[None]:
+    """SIGTERM and Ctrl-C end the process quietly, even while it is still starting."""
+    with suppress(KeyboardInterrupt):
+        yield
     log.info("Stopped")
 
 
 def work(settings: Settings, workers: int) -> None:
-    with _working(settings, workers):
+    with _until_stopped(), _working(settings, workers):
         log.info("Working with %d processes", workers)
         while True:
             time.sleep(3600)
@@ -90,7 +97,7 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
             f"Cannot listen on {host}:{port} ({error.strerror}); choose another --port or --host."
         ) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    with listener, _working(settings, workers) as (database, broker):
+    with listener, _until_stopped(), _working(settings, workers) as (database, broker):
         app = create_app(LocalServices(database, settings, broker.wake), broker, has_workers=workers > 0)
         address = f"[{host}]" if ":" in host else host
         log.info("Serving on http://%s:%d with %d workers", address, listener.getsockname()[1], workers)
