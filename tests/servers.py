@@ -42,9 +42,10 @@ class Postgres:
         command = [self.programs / program, "-D", self.folder / "data", *args]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL, cwd=self.folder, **self.user)
 
-    def start(self):
-        options = f"-h 127.0.0.1 -p {self.port} -k {self.folder} -c fsync=off"
+    def start(self, more=""):
+        options = f"-h 127.0.0.1 -p {self.port} -k {self.folder} -c fsync=off {more}"
         self._run("pg_ctl", "start", "--wait", "-l", self.folder / "log", "-o", options)
+        self.pid = int((self.folder / "data/postmaster.pid").read_text().split()[0])
 
     def crash(self):
         self._run("pg_ctl", "stop", "--mode=immediate")
@@ -85,11 +86,16 @@ class PgBouncer:
 
 class Redis:
     def __init__(self):
-        program, port = installed_server() or missing("redis-server"), free_port()
-        command = [program, "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
+        self.port = free_port()
+        self.url = f"redis://127.0.0.1:{self.port}/0"
+        self.start()
+
+    def start(self):
+        program = installed_server() or missing("redis-server")
+        command = [program, "--bind", "127.0.0.1", "--port", str(self.port), "--save", ""]
         self._process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
         assert any("ready to accept" in line.lower() for line in self._process.stdout)
-        self.url = f"redis://127.0.0.1:{port}/0"
+        self.pid = self._process.pid
 
     def close(self):
         self._process.kill()
