@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -40,6 +41,18 @@ def _can_be_replaced(path: Path) -> bool:
     found = path.stat()
     is_ours = not hasattr(os, "getuid") or (found.st_uid, found.st_gid) == (os.getuid(), os.getgid())
     return path.is_file() and found.st_nlink == 1 and is_ours and os.access(path, os.W_OK)
+
+
+def flush_output() -> None:
+    """Python would flush as it exits, and could then report a full disk only as an ignored exception."""
+    try:
+        if sys.stdout and not sys.stdout.closed:
+            sys.stdout.flush()
+    except OSError as error:
+        if is_out_of_room(error):
+            # What is left in the buffer goes nowhere, so that the flush at the exit does not fail too.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise
 
 
 def is_out_of_room(error: OSError) -> bool:

@@ -13,6 +13,7 @@ import typer
 from planner import InputError, __version__
 from service.cli import fitting, importing, jobs, plans, servers, simulation, studies
 from service.cli.common import BAD_INPUT, FAILURE, OPENED
+from service.cli.files import file_trouble, flush_output
 
 app = typer.Typer(
     help="How much redundancy to buy, and when to restart what.",
@@ -47,7 +48,6 @@ def _trouble(error: Exception) -> str | None:
     """What to say of a failure that is not a fault of the program."""
     from sqlalchemy.exc import DBAPIError
 
-    from service.cli.files import file_trouble
     from storage.database import StorageError
     from storage.full_disk import DiskFullError
     from workers.logs import redact
@@ -75,7 +75,10 @@ def main() -> None:
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
     try:
-        app(prog_name="spareplan")
+        try:
+            app(prog_name="spareplan")
+        finally:
+            flush_output()
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(BAD_INPUT)
