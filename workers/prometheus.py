@@ -7,17 +7,23 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import reduce
+from itertools import islice
 from typing import Any
 
 import httpx
 import numpy as np
 
 from planner import InputError, limits
+from planner.fitting.readers.json_text import has_too_many_values
+from planner.fitting.readers.monitoring import UnusableError
 from planner.fitting.readers.prometheus import Series, parsed_series
+from planner.text import Text
 from workers.settings import Settings, parse_headers
 
 #: Prometheus refuses to return more than 11,000 points for a series in one answer.
 PAGE_POINTS = 2_000
+_ENCODINGS = ("", "identity", "gzip", "deflate")
+_MAX_WARNINGS = 20
 _CERTIFICATE_REMEDY = (
     "if its certificate is from a private authority, set SSL_CERT_FILE to that authority's PEM file, and use the host "
     "name that the certificate has"
@@ -96,7 +102,12 @@ class Prometheus(httpx.Client):
         body, deadline = bytearray(), time.monotonic() + 2 * self._seconds
         url = self._url.copy_with(path=self._url.path + route).copy_merge_params(parameters)
         try:
-            with self.stream("GET", url) as response:
+            with self.stream("GET", url, headers={"Accept-Encoding": "gzip"}) as response:
+                # One chunk that is packed twice, or by a stronger method, could unpack to gigabytes.
+                if response.headers.get("Content-Encoding", "").lower() not in _ENCODINGS:
+                    raise OSError(
+                        f"{self.name} packs its answer, and not with gzip; check the proxy before it"
+                    )
                 for chunk in response.iter_bytes():
                     body += chunk
                     if len(body) > limits.HISTORY_BYTES:
@@ -112,6 +123,16 @@ class Prometheus(httpx.Client):
             remedy = _CERTIFICATE_REMEDY if _is_about_the_certificate(error) else "check the address"
             raise OSError(f"{self.name} cannot be reached ({self._harmless(error)}); {remedy}") from None
 
+    def _parsed(self, body: bytes) -> Any:
+        try:
+            if not has_too_many_values(Text(body, self.name, "utf-8")):
+                return json.loads(body.decode("utf-8-sig"))
+        except InputError:  # it is no text
+            return None
+        raise InputError(
+            f"{self.name} answers with over {limits.JSON_VALUES:,} keys and values; narrow the query"
+        )
+
     def _series(self, route: str, **parameters: Any) -> list[Series]:
         status, body = self._get(route, parameters)
         if status in (401, 403):
@@ -121,14 +142,14 @@ class Prometheus(httpx.Client):
                 f"{self.name} redirects the request, which is not followed; give the address that it leads to"
             )
         try:
-            answer = json.loads(body)
+            answer = self._parsed(body)
             if answer["status"] == "error":
                 failure = InputError if status < 500 else OSError
                 raise failure(f"{self.name} says: {self._harmless(answer['error'])}")
             result = answer["data"]["result"]
             if answer["data"]["resultType"] == "scalar":
                 result = [{"metric": {}, "value": result}]
-            self.warnings += map(self._harmless, answer.get("warnings", ()))
+            self.warnings += map(self._harmless, islice(answer.get("warnings", ()), _MAX_WARNINGS))
             return parsed_series(
                 {
                     "metric": each["metric"],
@@ -138,7 +159,9 @@ class Prometheus(httpx.Client):
             )
         except InputError:
             raise
-        except (ValueError, LookupError, TypeError, AttributeError):
+        except UnusableError as error:
+            raise InputError(f"The answer of {self.name} {error}") from None
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
             raise OSError(
                 f"{self.name} answered {status}, and not as Prometheus does; check the address"
             ) from None
@@ -160,6 +183,8 @@ class Prometheus(httpx.Client):
             for page in self._series("query_range", query=query, start=since, end=until, step=step):
                 pages.setdefault(json.dumps(page.labels, sort_keys=True), []).append(page)
                 samples += len(page.times)
+            if len(pages) > limits.PROMETHEUS_SERIES:
+                raise InputError(f"The query gives over {limits.PROMETHEUS_SERIES:,} series; narrow it")
             if samples > limits.HISTORY_ROWS:
                 raise InputError(
                     f"The query gives over {limits.HISTORY_ROWS:,} samples; narrow it, or lengthen --step"

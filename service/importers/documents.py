@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import yaml
@@ -96,10 +97,13 @@ class Node:
 
 def objects_in(files: Iterable[tuple[bytes, str]]) -> Iterator[Node]:
     """`files` has the bytes and the name of each. A List gives its items."""
+    count = 0
     for data, source in files:
         waiting = _documents(decode(data, source)[0], source)[::-1]
         while waiting:
             document = waiting.pop()
+            if (count := count + 1) + len(waiting) > limits.MANIFEST_OBJECTS:
+                raise _too_many(source, limits.MANIFEST_OBJECTS, "objects")
             kind = str(document.get("kind") or "") if isinstance(document, dict) else ""
             _refuse_a_kustomization(document, source)
             if isinstance(document, list) and all(isinstance(item, dict) for item in document):
@@ -129,10 +133,8 @@ def _refuse_a_kustomization(document: Any, source: str) -> None:
         raise InputError(Problem(source=source, message=message))
 
 
-def _too_many(source: str) -> InputError:
-    message = (
-        f"is over the limit of {limits.MANIFEST_VALUES:,} values; give one namespace, and only its workloads"
-    )
+def _too_many(source: str, limit: int = limits.MANIFEST_VALUES, what: str = "values") -> InputError:
+    message = f"is over the limit of {limit:,} {what}; give one namespace, and only its workloads"
     return InputError(Problem(source=source, message=message))
 
 
@@ -142,20 +144,20 @@ def _documents(text: str, source: str) -> list[Any]:
             raise _too_many(source)
         # YAML reads most JSON too, and names the line of a mistake.
         with suppress(ValueError, RecursionError):
-            return _json_documents(text)
+            # One more than the limit is enough for the caller to refuse them.
+            return list(islice(_json_documents(text), limits.MANIFEST_OBJECTS + 1))
     try:
         _check_the_size(text, source)
-        return list(yaml.load_all(text, _Loader))
+        return list(islice(yaml.load_all(text, _Loader), limits.MANIFEST_OBJECTS + 1))
     except yaml.YAMLError as error:
         raise _unreadable(error, text, source) from None
 
 
-def _json_documents(text: str) -> list[Any]:
-    decoder, found, end = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str), [], 0
+def _json_documents(text: str) -> Iterator[Any]:
+    decoder, end = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str), 0
     while start := re.compile(r"\S").search(text, end):
         document, end = decoder.raw_decode(text, start.start())
-        found.append(document)
-    return found
+        yield document
 
 
 def _check_the_size(text: str, source: str) -> None:

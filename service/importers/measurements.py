@@ -146,7 +146,7 @@ class _Measurer:
         self._look_for_a_leak()
         return found
 
-    def _crashes(self, series: list[Series]) -> tuple[int, float]:
+    def _crashes(self, series: list[Series]) -> tuple[int, float] | None:
         """A container that crashes takes its pod out of service."""
         watched_from, count = min(each.times[0] for each in series), 0.0
         spans: dict[str, float] = {}
@@ -156,6 +156,9 @@ class _Measurer:
             count += np.where(changes < 0, values, changes).sum()
             pod = labels.get("pod", "")
             spans[pod] = max(spans.get(pod, 0.0), times[-1] - times[0] + self.step)
+        if count > sum(spans.values()):
+            self.found.missing["crashes"] = f"its {RESTARTS} counts more than one restart a second"
+            return None
         return round(count), sum(spans.values()) / 3600
 
     def _deploys(

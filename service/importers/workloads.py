@@ -96,6 +96,7 @@ def read_manifests(objects: Iterable[Node], namespace: str | None) -> Manifests:
             by_kind.setdefault(kind, []).append(node)
     _read_nodes(by_kind.pop("Node", []), found)
     others = [by_kind.pop(kind, []) for kind in ("HorizontalPodAutoscaler", "PodDisruptionBudget")]
+    _check_the_pairs(sum(len(by_kind.get(kind, ())) for kind in WORKLOADS), sum(map(len, others)))
     seen: dict[str, Node] = {}
     for node in (node for kind in WORKLOADS for node in by_kind.pop(kind, [])):
         workload = _workload(node, namespace or "default", *others)
@@ -133,6 +134,15 @@ def _kind_of(node: Node) -> str:
         if group in ("", "apps", "extensions", "batch", "autoscaling", "policy")
         else f"{kind} of {group}"
     )
+
+
+def _check_the_pairs(workloads: int, others: int) -> None:
+    """Each workload is compared with each autoscaler and budget."""
+    if workloads * others > limits.MANIFEST_PAIRS:
+        raise InputError(
+            f"The manifests hold {workloads:,} workloads and {others:,} autoscalers and disruption budgets, which "
+            f"is over the limit of {limits.MANIFEST_PAIRS:,} pairs. Give the objects of one namespace."
+        )
 
 
 def _check_the_count(found: Manifests) -> None:

@@ -1,76 +1,40 @@
 """A history file of any format as a table of text."""
 
 import csv
-import io
-import json
 import re
 import warnings
-import zipfile
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from datetime import date, time, timedelta
-from itertools import chain, islice
+from itertools import accumulate, chain, islice
 from typing import Any
 
 from planner import limits
 from planner.errors import InputError, Problem, quote, suggest
 from planner.fitting.options import FitOptions
-from planner.fitting.readers import monitoring, prometheus, spaced
+from planner.fitting.readers import json_text, monitoring, prometheus, spaced
 from planner.fitting.readers.packed import refuse_printed_text, unpacked
+from planner.fitting.readers.rows import (
+    HEADER_WITHIN,
+    MAX_LINES,
+    TOO_LONG,
+    Row,
+    cell_text,
+    fill,
+    fill_from_records,
+    lines_of,
+    long_row,
+    within_limits,
+)
 from planner.fitting.readers.table import HistoryTable
 from planner.fitting.readers.vocabulary import is_usual, key
-from planner.text import check_size, decode
+from planner.text import Text, check_size
 
-HEADER_WITHIN = 40
-#: A row's line, and its cells.
-Row = tuple[int, Sequence[Any]]
 #: The bytes of a file, or the series that were fetched from Prometheus.
 Readable = bytes | list[prometheus.Series]
 OfSeries = Callable[[list[prometheus.Series]], monitoring.Records]
 _DATE_OR_EPOCH = re.compile(r"\d[-/.]\d{1,2}[-/.]\d|\d:\d\d|\d{10}")
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?", re.IGNORECASE)
-_TOO_LONG = f"is over the limit of {limits.HISTORY_ROWS:,} rows or {limits.HISTORY_CELLS:,} cells; split it"
-
-
-def _fill(table: HistoryTable, names: Sequence[Any], rows: Iterable[Row]) -> HistoryTable:
-    table.names = [_text(name) for name in names]
-    while table.names and not table.names[-1]:
-        table.names.pop()
-    width, rows = len(table.names), iter(rows)
-    table.columns = [[] for _ in table.names]
-    # Repeated values share one string.
-    seen: list[dict[str, str]] = [{} for _ in table.names]
-    # Larger chunks would live long enough to set off full garbage collections.
-    while chunk := list(islice(rows, 250)):
-        kept = []
-        for line, cells in chunk:
-            if not any(cells) and all(cell in (None, "") for cell in cells):
-                continue
-            if len(cells) != width:
-                if any(_text(cell) for cell in cells[width:]):
-                    table.skipped[len(table.lines)] = f"it has {len(cells)} cells, but the header has {width}"
-                cells = [*cells[:width], *[""] * (width - len(cells))]
-            table.lines.append(line)
-            kept.append(cells)
-        if len(table.lines) > limits.HISTORY_ROWS or len(table.lines) * width > limits.HISTORY_CELLS:
-            raise table.error(_TOO_LONG)
-        for column, shared, cells in zip(table.columns, seen, zip(*kept, strict=True), strict=False):
-            if len(shared) > 20_000:
-                shared.clear()
-            column += [
-                shared.setdefault(text := cell.strip() if type(cell) is str else _text(cell), text)
-                for cell in cells
-            ]
-    return table
-
-
-def _text(cell: Any) -> str:
-    if isinstance(cell, timedelta):
-        return f"{cell.total_seconds()} s"
-    if isinstance(cell, date | time):
-        return cell.isoformat()
-    return "" if cell is None else str(cell).encode(errors="replace").decode().strip()
 
 
 def read_table(
@@ -83,18 +47,21 @@ def read_table(
     data = unpacked(data, source)
     if data.startswith(b"PK\x03\x04"):
         return _workbook(data, HistoryTable(source, "xlsx"), options)
-    if data.count(b"\n") > limits.HISTORY_ROWS + HEADER_WITHIN:
-        raise HistoryTable(source, "").error(_TOO_LONG)
-    text, guess = decode(data, source, options.encoding)
-    refuse_printed_text(text, source)
-    start = text[:1000].lstrip()[:1]
+    text = Text(data, source, options.encoding)
+    head, tail, lines = next(text.pieces(), "")[:50_000], "", 0
+    for piece in text.pieces():
+        lines, tail = lines + piece.count("\n"), (tail + piece[-200:])[-200:]
+    refuse_printed_text(head, tail, source)
+    start = head[:1000].lstrip()[:1]
+    if lines > MAX_LINES:
+        raise HistoryTable(source, "").error(TOO_LONG)
     table = (
-        _json(text, HistoryTable(source, "JSON"), of_series)
+        _json(text, start, HistoryTable(source, "JSON"), of_series)
         if start in ("{", "[")
-        else _delimited(text, HistoryTable(source, "CSV"), options)
+        else _delimited(text, head, HistoryTable(source, "CSV"), options)
     )
-    if guess:
-        table.notes.append(f"The file is not UTF-8 and was read as {guess}; --encoding changes that.")
+    if text.guess:
+        table.notes.append(f"The file is not UTF-8 and was read as {text.guess}; --encoding changes that.")
     return table
 
 
@@ -104,7 +71,7 @@ def _header(rows: list[Row], options: FitOptions) -> tuple[tuple[int, int], int]
     widths = Counter(len(cells) for _, cells in rows)
 
     def score(cells: Sequence[Any]) -> tuple[int, int]:
-        texts = [text for cell in cells[:200] if (text := _text(cell))]
+        texts = [text for cell in cells[:200] if (text := cell_text(cell))]
         if sum(text[0].isdigit() for text in texts) > len(texts) / 2:
             return 0, 0
         named = sum(is_usual(text) or key(text) in flagged for text in texts)
@@ -120,7 +87,7 @@ def _under_header(table: HistoryTable, rows: Iterator[Row], options: FitOptions)
     (_, cells), place = _header(head, options)
     if not cells:
         raise table.error("has no header row; add one that names the columns, like: hours,failed")
-    return _with_one_time(_fill(table, head[place][1], chain(head[place + 1 :], rows)))
+    return _with_one_time(fill(table, head[place][1], chain(head[place + 1 :], rows)))
 
 
 def _with_one_time(table: HistoryTable) -> HistoryTable:
@@ -139,55 +106,76 @@ def _with_one_time(table: HistoryTable) -> HistoryTable:
     return table
 
 
-def _delimited(text: str, table: HistoryTable, options: FitOptions) -> HistoryTable:
+def _delimited(text: Text, head: str, table: HistoryTable, options: FitOptions) -> HistoryTable:
     names = {",": "CSV", ";": "CSV with semicolons", "\t": "TSV", "|": "CSV with bars"}
 
     def likeness(delimiter: str) -> tuple[int, int]:
-        head: list[Row] = []
+        first: list[Row] = []
+        lines = enumerate((f"{line}\n" for line in head.split("\n")), start=1)
         with suppress(InputError):  # a wrong delimiter can make nonsense of the quotes
-            head.extend(islice(_split(text[:50_000] + "\n", delimiter, table, strict=False), HEADER_WITHIN))
-        return _header(head, options)[0]
+            first.extend(islice(_split(lines, delimiter, table, strict=False), HEADER_WITHIN))
+        return _header(first, options)[0]
 
     delimiter = max(names, key=likeness)
-    if split := spaced.splitter_for(text[:50_000].splitlines()[:HEADER_WITHIN], delimiter):
-        table.format = "columns set apart by spaces"
-        rows = (
-            (line, cells) for line, content in enumerate(_lines(text), start=1) if (cells := split(content))
+    split = spaced.splitter_for(head.splitlines()[:HEADER_WITHIN], delimiter)
+    table.format = "columns set apart by spaces" if split else names[delimiter]
+
+    def rows() -> Iterator[Row]:
+        if not split:
+            return within_limits(table, _split(lines_of(text), delimiter, table, strict=True))
+        return within_limits(
+            table, ((line, cells) for line, content in lines_of(text) if (cells := split(content)))
         )
-        return _under_header(table, rows, options)
-    table.format = names[delimiter]
-    return _under_header(table, _split(text, delimiter, table, strict=True), options)
+
+    # The cells would take a gigabyte before they reach their limit, so a file that may have too many is counted first.
+    if (
+        sum(map(text.data.count, (b" " if split else delimiter.encode(), b"\t", b"\n")))
+        > limits.HISTORY_CELLS
+    ):
+        if split:
+            _check_the_words(text, table)
+        else:
+            deque(rows(), maxlen=0)
+    return _under_header(table, rows(), options)
 
 
-def _split(text: str, delimiter: str, table: HistoryTable, *, strict: bool) -> Iterator[Row]:
-    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=strict)
+def _check_the_words(text: Text, table: HistoryTable) -> None:
+    """Words are far quicker to count than cells. A cell such as "310 MiB" has two."""
+    words = accumulate(len(piece.split()) for piece in text.pieces())
+    if any(count > 2 * limits.HISTORY_CELLS for count in words):
+        raise table.error(TOO_LONG)
+
+
+def _split(
+    lines: Iterable[tuple[int, str]], delimiter: str, table: HistoryTable, *, strict: bool
+) -> Iterator[Row]:
+    length = 0
+
+    def contents() -> Iterator[str]:
+        """With line breaks in quoted cells, one row can run over any number of lines."""
+        nonlocal length
+        for line, content in lines:
+            if (length := length + len(content)) > limits.ROW_CHARACTERS:
+                raise long_row(table.source, line)
+            yield content
+
+    reader = csv.reader(contents(), delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=strict)
     try:
-        yield from ((reader.line_num, cells) for cells in reader if cells)
+        for cells in reader:
+            length = 0
+            if cells:
+                yield reader.line_num, cells
     except csv.Error as error:
         message = f"is not valid CSV ({error}); check the quotes here and above"
         raise InputError(Problem(source=table.source, line=reader.line_num, message=message)) from None
 
 
-def _lines(text: str) -> Iterator[str]:
-    """A piece at a time, since a StringIO takes four bytes for each character."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + 1_000_000) + 1 or len(text)
-        yield from io.StringIO(text[start:end])
-        start = end
-
-
 def _workbook(data: bytes, table: HistoryTable, options: FitOptions) -> HistoryTable:
-    import openpyxl
+    from planner.fitting.readers.workbook import opened_workbook
 
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(item.file_size for item in archive.infolist()) > limits.HISTORY_BYTES:
-                raise table.error(
-                    f"unpacks to over the limit of {limits.HISTORY_BYTES:,} bytes; save it as CSV"
-                )
         with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            book = opened_workbook(data, table)
             if options.sheet and options.sheet not in book.sheetnames:
                 raise table.error(
                     f"has no sheet {quote(options.sheet)}; {suggest(options.sheet, book.sheetnames)}"
@@ -196,7 +184,7 @@ def _workbook(data: bytes, table: HistoryTable, options: FitOptions) -> HistoryT
             def rows(name: str) -> Iterator[Row]:
                 sheet: Any = book[name]
                 sheet.reset_dimensions()
-                return enumerate(sheet.iter_rows(values_only=True), start=1)
+                return within_limits(table, enumerate(sheet.iter_rows(values_only=True), start=1))
 
             name = options.sheet or max(
                 book.sheetnames,
@@ -213,26 +201,14 @@ def _workbook(data: bytes, table: HistoryTable, options: FitOptions) -> HistoryT
         ) from None
 
 
-def _json(text: str, table: HistoryTable, of_series: OfSeries) -> HistoryTable:
-    if text.count("{") > limits.HISTORY_ROWS + 10 or text.count(",") > limits.HISTORY_CELLS:
-        raise table.error(_TOO_LONG)
-    line = 0
-    try:
-        try:
-            document = json.loads(text)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data":
-                raise
-            table.format, records = "JSON Lines", []
-            for line, content in enumerate(_lines(text)):
-                if content.strip():
-                    records.append((line + 1, json.loads(content)))
-            return _from_records(table, records)
-    except (ValueError, RecursionError) as error:
-        message = f"is not valid JSON ({getattr(error, 'msg', 'too deep or too long')}); check the commas and quotes"
-        raise InputError(
-            Problem(source=table.source, line=line + getattr(error, "lineno", 1), message=message)
-        ) from None
+def _json(text: Text, start: str, table: HistoryTable, of_series: OfSeries) -> HistoryTable:
+    json_text.check_rows_and_cells(text)
+    if json_text.is_json_lines(text):
+        table.format = "JSON Lines"
+        return _from_records(table, json_text.values_on_lines(text))
+    if start == "[" and not monitoring.is_a_boot(next(iter(json_text.ListReader(text)), None)):
+        return _from_records(table, enumerate(json_text.ListReader(text), start=1))
+    document = json_text.document_in(text)
     with _reading_a_tools_output(table):
         series = prometheus.series_in(document)
         known = monitoring.boots_in(document) or monitoring.pods_in(document)
@@ -247,9 +223,9 @@ def _json(text: str, table: HistoryTable, of_series: OfSeries) -> HistoryTable:
             and len({len(each) for each in lists}) == 1
             and not any(isinstance(each[0], dict) for each in lists if each)
         ):
-            return _fill(table, list(document), enumerate(zip(*lists, strict=True), start=1))
+            return fill(table, list(document), enumerate(zip(*lists, strict=True), start=1))
         document = lists[0] if len(lists) == 1 else [document]
-    return _from_records(table, list(enumerate(document, start=1)))
+    return _from_records(table, enumerate(document, start=1))
 
 
 @contextmanager
@@ -258,7 +234,7 @@ def _reading_a_tools_output(table: HistoryTable) -> Iterator[None]:
         yield
     except monitoring.UnusableError as error:
         raise table.error(str(error)) from None
-    except (LookupError, TypeError, ValueError, AttributeError):
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError):
         raise table.error(
             "is not a whole Prometheus range query, boot list or pod list; export it again"
         ) from None
@@ -279,13 +255,14 @@ def _from_tool(table: HistoryTable, known: monitoring.Records) -> HistoryTable:
     if not known.records:
         return table
     table.layout, table.notes, table.warnings = known.layout, list(known.notes), list(known.warnings)
-    return _from_records(table, list(enumerate(known.records, start=1)))
+    return _from_records(table, enumerate(known.records, start=1))
 
 
-def _from_records(table: HistoryTable, records: list[tuple[int, Any]]) -> HistoryTable:
-    if not all(isinstance(record, dict) for _, record in records):
-        raise table.error('must be a list of objects, like [{"hours": 120, "failed": true}]')
-    names = list(dict.fromkeys(name for _, record in records for name in record))
-    if len(names) * len(records) > limits.HISTORY_CELLS:
-        raise table.error(_TOO_LONG)
-    return _fill(table, names, ((line, list(map(record.get, names))) for line, record in records))
+def _from_records(table: HistoryTable, records: Iterable[tuple[int, Any]]) -> HistoryTable:
+    def objects() -> Iterator[tuple[int, dict[str, Any]]]:
+        for line, record in records:
+            if not isinstance(record, dict):
+                raise table.error('must be a list of objects, like [{"hours": 120, "failed": true}]')
+            yield line, record
+
+    return fill_from_records(table, objects())

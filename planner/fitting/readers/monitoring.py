@@ -1,5 +1,6 @@
 """What monitoring tools print as JSON, as records."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from planner.numerics.arrays import Array
@@ -20,7 +21,7 @@ ONGOING = "ongoing"
 
 class Records(NamedTuple):
     format: str
-    records: list[dict[str, Any]]
+    records: Iterable[dict[str, Any]]
     layout: str = "lives"
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -35,13 +36,12 @@ def goes_backwards(changes: Array, slack: float) -> bool:
     return bool((changes < -slack).sum() >= 3)
 
 
+def is_a_boot(item: Any) -> bool:
+    return isinstance(item, dict) and "first_entry" in item
+
+
 def boots_in(document: Any) -> Records | None:
-    if not (
-        isinstance(document, list)
-        and document
-        and isinstance(document[0], dict)
-        and "first_entry" in document[0]
-    ):
+    if not (isinstance(document, list) and document and is_a_boot(document[0])):
         return None
     boots = sorted(document, key=lambda boot: boot["first_entry"])
     lives = [

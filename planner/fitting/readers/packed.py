@@ -49,7 +49,7 @@ def unpacked(data: bytes, source: str) -> bytes:
     return content
 
 
-def refuse_printed_text(text: str, source: str) -> None:
+def refuse_printed_text(head: str, tail: str, source: str) -> None:
     for pattern, what in _PRINTED.items():
-        if re.search(pattern, f"{text[:20_000]}\n{text[-200:]}", re.MULTILINE):
+        if re.search(pattern, f"{head[:20_000]}\n{tail}", re.MULTILINE):
             raise InputError(Problem(source=source, message=f"is the text of {what}"))

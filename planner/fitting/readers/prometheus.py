@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from planner import limits
 from planner.errors import quote
 from planner.fitting.readers.monitoring import (
     GAP_STEPS,
@@ -17,12 +18,14 @@ from planner.fitting.readers.monitoring import (
     UnusableError,
     goes_backwards,
 )
+from planner.fitting.readers.times import LATEST_SECONDS
 from planner.numerics.arrays import Array
 
 FORMAT = "Prometheus range query"
 START_TIME = re.compile(r"start_?time|boot_?time|started|_created$|_start$", re.IGNORECASE)
 #: Before this, in Unix time, nothing that Prometheus watches was started.
 _EARLIEST_START = 1e8
+_HUGE_VALUE = "has a number over the limit of 1e30; check the query, or export the answer again"
 _SERVER_LABELS: tuple[str, ...] = ("pod", "instance")
 
 
@@ -64,13 +67,47 @@ def series_in(document: Any) -> list[Series] | None:
 
 def parsed_series(result: Iterable[Any]) -> list[Series]:
     """The series in the `result` of an answer. Samples that are not finite are dropped, and so are empty series."""
-    found = []
-    for series in result:
-        samples = np.array(series["values"], dtype=float).reshape(-1, 2)
-        samples = samples[np.isfinite(samples).all(axis=1)]
-        if len(samples):
-            found.append(Series(dict(series["metric"]), *samples[samples[:, 0].argsort(kind="stable")].T))
+    found: list[Series] = []
+    labels: set[str] = set()
+    count = 0
+    for number, series in enumerate(result, start=1):
+        count += len(series["values"])
+        labels.update(series["metric"])
+        _check_the_size(number, count, len(labels))
+        if len(samples := _samples(series["values"])):
+            own = {label: str(value) for label, value in series["metric"].items()}
+            found.append(Series(own, *samples[samples[:, 0].argsort(kind="stable")].T))
     return found
+
+
+def _check_the_size(series: int, samples: int, labels: int) -> None:
+    for count, limit, what in (
+        (series, limits.PROMETHEUS_SERIES, "series; narrow the query"),
+        (samples, limits.HISTORY_ROWS, "samples; narrow the query, or lengthen its step"),
+        (labels, limits.HISTORY_COLUMNS, "labels; keep fewer with max by (LABELS)"),
+        (series * labels, limits.HISTORY_CELLS, "labels in all series; keep fewer with max by (LABELS)"),
+    ):
+        if count > limit:
+            raise UnusableError(f"is over the limit of {limit:,} {what}")
+
+
+def _samples(pairs: Any) -> Array:
+    try:
+        samples: Array = np.array(pairs, dtype=float).reshape(-1, 2)
+    except OverflowError:
+        raise UnusableError(_HUGE_VALUE) from None
+    samples = samples[np.isfinite(samples).all(axis=1)]
+    _check_times(samples[:, 0], "a sample at the time")
+    if (np.abs(samples[:, 1]) > 1e30).any():
+        raise UnusableError(_HUGE_VALUE)
+    return samples
+
+
+def _check_times(seconds: Array, what: str) -> None:
+    if len(wrong := seconds[(seconds < 0) | (seconds >= LATEST_SECONDS)]):
+        raise UnusableError(
+            f"has {what} {wrong[0]:g}, which is not in the years from 1970 to 2499; give times in seconds since 1970"
+        )
 
 
 def step_of(series: list[Series]) -> float:
@@ -101,6 +138,7 @@ def _overlap(series: list[Series], label: str) -> bool:
 def check_one_process_each(start_times: Iterable[Series]) -> None:
     for each in start_times:
         seconds = each.values[each.values >= _EARLIEST_START] / (1000 if each.values.min() > 1e11 else 1)
+        _check_times(seconds, "the start time")
         if goes_backwards(np.diff(seconds), JITTER_SECONDS):
             raise UnusableError(SEVERAL_PROCESSES)
 
@@ -112,7 +150,8 @@ def history_in(series: list[Series]) -> Records:
         return _lives(series)
     column = "up" if names <= {"up", "probe_success"} else "uptime"
     if column == "up" or all("uptime" in name for name in names) or (names == {""} and _hold_uptimes(series)):
-        records = [
+        # A record for each sample would take a gigabyte, so each is made when it is read.
+        records = (
             {
                 "time": at,
                 "server": server,
@@ -122,7 +161,7 @@ def history_in(series: list[Series]) -> Records:
             for each in series
             for server, unit in [(each.server, "ms" if each.name.endswith(("_ms", "_milliseconds")) else "s")]
             for at, value in zip(each.times.tolist(), each.values.tolist(), strict=True)
-        ]
+        )
         return Records(FORMAT, records, "samples")
     name = next((name for name in sorted(names) if name and not START_TIME.search(name)), None)
     raise UnusableError(

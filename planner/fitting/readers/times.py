@@ -4,24 +4,27 @@ import re
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
 
 from planner.errors import InputError, quote
-from planner.fields.moments import parse_spelled_out
+from planner.fields.moments import YEARS, parse_spelled_out
 from planner.fields.windows import MINUTES_A_DAY, parse_window
 from planner.fitting.readers.cells import Cells
 from planner.fitting.readers.vocabulary import split_unit
 from planner.numerics.arrays import Array, Mask
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e\+?\d+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)(e\+?\d++)?", re.IGNORECASE)
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)(.*)")
 _ISO_IN_UTC = re.compile(r"(?a)(?:[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?(?:Z|\+00:00)?)?")
 _COMPACT_DATE = re.compile(r"((?:19|20)\d{6})(\d{4}|\d{6})?")
 #: In seconds, the years from 1973 to 5138.
 _EPOCHS = (1e8, 1e11)
 _LONGEST_COUNT_HOURS = 200 * 8760
+EARLIEST_SECONDS, LATEST_SECONDS = (
+    datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (1900, YEARS.stop)
+)
 _YEAR_2000, _FAR_AHEAD_SECONDS = 946_684_800, 10 * 8760 * 3600
 
 
@@ -59,6 +62,7 @@ class Times:
         self.columns = [self._column(column, unit) for column, unit in zip(columns, units, strict=True)]
         if not self._counted:
             self._without_never(columns)
+        self._without_implausible(columns)
         if not any(units) and _has_unlikely_epochs(texts):
             self._table.warnings.append(
                 "Its times were read as Unix time, though some then lie before 2000 or far in the future. "
@@ -82,6 +86,18 @@ class Times:
                 self._table.skip(
                     never, f"its {self._table.names[column]} is in 1970 or before, so it never started"
                 )
+
+    def _is_implausible(self, hours: Array) -> Mask:
+        earliest = -_LONGEST_COUNT_HOURS if self._counted else EARLIEST_SECONDS / 3600
+        return (hours < earliest) | (hours >= LATEST_SECONDS / 3600)
+
+    def _without_implausible(self, columns: Sequence[int]) -> None:
+        """One such time would outweigh all the others."""
+        where = "over 200 years from its origin" if self._counted else "not in the years from 1900 to 2499"
+        for column, moments in zip(columns, self.columns, strict=True):
+            wrong = self._is_implausible(moments)
+            moments[wrong] = np.nan
+            self._table.skip(wrong, f"its {self._table.names[column]} is {where}")
 
     @property
     def window(self) -> tuple[float, float]:
@@ -153,7 +169,8 @@ class Times:
         with suppress(ValueError, OverflowError):
             # Beside dates, a small number would be a time in 1970.
             is_small = is_number and float(text) < _EPOCHS[0] and not _COMPACT_DATE.fullmatch(text.strip())
-            if (self._counted or not is_small) and np.isfinite(moment := self._moment(text.strip(), unit)):
+            moment = self._moment(text.strip(), unit) if self._counted or not is_small else np.nan
+            if np.isfinite(moment) and not self._is_implausible(np.array(moment)):
                 return moment
         raise InputError(f'--{name} {quote(text)} is not a time; write one like "2026-06-30 00:00"')
 
