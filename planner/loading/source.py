@@ -35,7 +35,7 @@ class Source:
     overridden: list[KeyPath] = field(default_factory=list)
 
     def problem(self, path: KeyPath, message: str) -> Problem:
-        place = ".".join(str(part) if str(part).isprintable() else quote(part) for part in path)
+        place = ".".join(map(_shown, path))
         wanted = tuple(map(canonical, path))
         if any(wanted[: len(other)] == tuple(map(canonical, other)) for other in self.overridden):
             return Problem(source="--set", path=place, message=message)
@@ -43,6 +43,11 @@ class Source:
         known = (path[:length] for length in range(len(path), -1, -1))
         line = next((lines[prefix] for prefix in known if prefix in lines), None)
         return Problem(source=self.name, line=line, path=place, message=message)
+
+
+def _shown(key: object) -> str:
+    """A key that is longer than any name may be is cut short."""
+    return str(key) if str(key).isprintable() and len(str(key)) <= 200 else quote(key)
 
 
 def from_bytes(data: bytes, name: str) -> Source:

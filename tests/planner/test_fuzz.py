@@ -2,6 +2,8 @@
 
 import json
 import math
+import subprocess
+import sys
 from contextlib import suppress
 from datetime import datetime
 
@@ -16,6 +18,7 @@ from planner.fields.windows import Freeze, Window, parse_freeze, parse_window
 from planner.loading.source import from_bytes, from_text
 from planner.loading.validation import validate
 from planner.study.goal import Requirement, parse_requirement
+from tests.fuzzing.oversized import OVERSIZED
 from tests.studies import EXAMPLES, alone
 
 PIECES = [
@@ -122,6 +125,12 @@ def test_damaged_study_files(text, at, cut, patch):
         assert validate(from_bytes(data[:at] + patch + data[at + cut :], "s")).tiers
 
 
+def test_a_long_key_is_cut_short_in_a_message():
+    with pytest.raises(InputError) as caught:
+        load_study(alone({"model": "exponential", "rate": "1/h", "k" * 100_000: 1}, 1))
+    assert len(str(caught.value)) < 1000
+
+
 CELLS = (
     st.sampled_from(
         [
@@ -163,6 +172,24 @@ def test_histories(header, rows, options):
     text = "\n".join([header, *((";" if ";" in header else ",").join(row) for row in rows)])
     with suppress(InputError):
         assert json.dumps(fit_history(text.encode(), **options), allow_nan=False)
+
+
+def fuzz(*flags):
+    """In a process of its own, which caps its memory and its time. scripts/fuzz runs more cases."""
+    command = [sys.executable, "-m", "tests.fuzzing", *flags]
+    done = subprocess.run(command, cwd=EXAMPLES.parent, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.long
+def test_damaged_files_in_every_reader():
+    fuzz("--count", "600")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("reader", sorted({reader for reader, *_ in OVERSIZED.values()}))
+def test_oversized_files_are_refused_within_a_gigabyte(reader):
+    fuzz("--oversized", *(name for name, case in OVERSIZED.items() if case[0] == reader))
 
 
 POWERS = st.integers(-12, 12).map(lambda power: 10.0**power)
