@@ -7,6 +7,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+# A module that is cut off while it loads would stay broken, and so would a pooled connection that is cut off amid a
+# query. The signal is ignored inside these packages, and is sent again.
+_NEVER_CUT_OFF = ("importlib", "_frozen_importlib", "sqlalchemy")
+
 
 class Interrupted(BaseException):
     """No `Exception`, as a design that raises one is stored as failed and the work goes on."""
@@ -23,9 +27,8 @@ def interruptible() -> Iterator[Callable[[], None]]:
 
     def on_signal(_: int, frame: FrameType | None) -> None:
         nonlocal is_armed
-        # A module that is cut off while it loads would stay broken. The signal is sent again.
-        importing = any("importlib" in each.f_code.co_filename for each, _ in traceback.walk_stack(frame))
-        if is_armed and not importing:
+        modules = (each.f_globals.get("__name__", "") for each, _ in traceback.walk_stack(frame))
+        if is_armed and not any(name.startswith(_NEVER_CUT_OFF) for name in modules):
             is_armed = False
             raise Interrupted
 
