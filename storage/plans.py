@@ -2,19 +2,20 @@
 
 import secrets
 import uuid
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, TypedDict
 
-from sqlalchemy import ColumnElement, Connection, Select, delete, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Select, Text, cast, delete, func, insert, select, update
 
 from planner.errors import InputError, NotFoundError, quote
-from planner.result import Result
+from planner.result import UNFINISHED, Result
 from planner.results.snapshot import DesignSnapshot
 from storage import jobs as job_store
 from storage.database import Database
 from storage.jobs import JobKey, NewJob, StoredStudy
-from storage.tables import jobs, plan_events, plan_runs, plans
+from storage.tables import Document, jobs, plan_events, plan_runs, plans
 
 RECENT_RUNS = 20
 REMOVED = "The plan has been removed."
@@ -118,6 +119,29 @@ def load(database: Database, connection: Connection, number: int, *, lock: bool 
     return Plan(**values, current=current, events=_events(connection, number), runs=_runs(connection, number))
 
 
+def versions(database: Database) -> tuple[float, dict[int, Hashable]]:
+    """The time now, and for each plan a value that changes whenever anything that `load` reads has changed."""
+    own = [
+        cast(column, Text) if column.type is Document else column
+        for column in plans.c
+        if column.name not in ("kept", "text")
+    ]
+    summaries = [
+        select(summary).where(key.table.c.plan == plans.c.number).scalar_subquery()
+        for key in (plan_events.c.number, plan_runs.c.job)
+        for summary in (func.count(), func.max(key))
+    ]
+    # A job that has ended never changes.
+    running = select(plan_runs.c.plan, jobs.c.number, jobs.c.status).join_from(jobs, plan_runs)
+    unfinished = defaultdict(set)
+    with database.read() as connection:
+        rows = connection.execute(select(*own, *summaries).order_by(plans.c.number)).all()
+        for plan, *job in connection.execute(running.where(jobs.c.status.in_(UNFINISHED))):
+            unfinished[plan].add(tuple(job))
+        now = database.clock(connection)
+    return now, {row[0]: (*row, frozenset(unfinished[row[0]])) for row in rows}
+
+
 def outline(database: Database, number: int) -> Outline:
     stored = (plans.c[field.name] for field in fields(Outline) if field.name != "now")
     query = select(*stored, database.now.label("now")).where(plans.c.number == number)
@@ -201,8 +225,8 @@ def find(database: Database, reference: str) -> int:
     return int(found[0].number)
 
 
-def numbers(database: Database, *, only_due: bool = False) -> Sequence[int]:
-    due = [~plans.c.paused, plans.c.next_fire_at <= database.now] if only_due else []
+def due_numbers(database: Database) -> Sequence[int]:
+    due = [~plans.c.paused, plans.c.next_fire_at <= database.now]
     with database.read() as connection:
         return connection.scalars(select(plans.c.number).where(*due).order_by(plans.c.number)).all()
 

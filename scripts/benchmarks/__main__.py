@@ -2,11 +2,11 @@ import os
 import platform
 import sys
 
-from benchmarks import chains, growth, importing, maintenance, peers, rare, repair, service, simulation
+from benchmarks import chains, growth, importing, maintenance, peers, plans, rare, repair, service, simulation
 
 CASES = {
     case.__name__: case
-    for module in (peers, repair, chains, simulation, growth, service, maintenance, importing, rare)
+    for module in (peers, repair, chains, simulation, growth, service, plans, maintenance, importing, rare)
     for case in module.CASES
 }
 

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from operator import itemgetter
 
-from planner.loading.stored import UnreadableStudyError, reopen
 from planner.result import UNFINISHED
 from service.documents import Happening, PlanView
 from storage.jobs import dated
@@ -14,18 +14,21 @@ MAX_SHOWN = 50
 
 
 def _history(status: PlanStatus) -> list[Happening]:
-    """Newest first."""
-    timed: list[tuple[float, Happening]] = [
-        (at, {"at": dated(at), "event": kind, "tier": tier or None, "job": None, "note": note or ""})
-        for tier, kind, at, note, *_ in (*status.plan.events, *status.assumed)
+    """The latest entries, newest first."""
+    entries: list[tuple[float, str, str | None, str | None, str | None]] = [
+        *(
+            (at, kind, tier, None, note)
+            for tier, kind, at, note, *_ in (*status.plan.events, *status.assumed)
+        ),
+        *(
+            (run.created_at, "planned", None, run.job.id, f"{run.reason}, {run.status}")
+            for run in status.plan.runs
+        ),
     ]
-    for run in status.plan.runs:
-        at, note = run.created_at, f"{run.reason}, {run.status}"
-        timed.append(
-            (at, {"at": dated(at), "event": "planned", "tier": None, "job": run.job.id, "note": note})
-        )
-    timed.sort(key=lambda item: item[0])
-    return [entry for _, entry in reversed(timed)]
+    return [
+        {"at": dated(at), "event": kind, "tier": tier or None, "job": job, "note": note or ""}
+        for at, kind, tier, job, note in sorted(entries, key=itemgetter(0))[: -MAX_SHOWN - 1 : -1]
+    ]
 
 
 def _blank(plan: Outline) -> PlanView:
@@ -65,10 +68,8 @@ def broken_view(plan: Outline, why: str) -> PlanView:
 
 
 def _failures(status: PlanStatus) -> Iterator[str]:
-    try:
-        reopen(status.plan.document)
-    except UnreadableStudyError as error:
-        yield f"It cannot be planned again. {' '.join(map(str, error.problems))}"
+    if status.problems:
+        yield f"It cannot be planned again. {' '.join(map(str, status.problems))}"
     if (last := status.last_ended) and last.status != "succeeded":
         yield f"Its latest job, {last.job.id[:8]}, is {last.status}, so the schedule is not up to date."
 
@@ -139,6 +140,6 @@ def view_of(status: PlanStatus) -> PlanView:
         },
         "overdue": list(status.overdue),
         "schedule": status.upcoming[:MAX_SHOWN],
-        "history": _history(status)[:MAX_SHOWN],
+        "history": _history(status),
         "warnings": warnings,
     }

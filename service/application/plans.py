@@ -1,6 +1,6 @@
 """The use cases of living plans, on a database."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -29,6 +29,8 @@ class PlanService:
     ) -> None:
         self.database, self._jobs, self._export, self._wake = database, jobs, export, wake
         self._settings = jobs.settings
+        #: Each plan as the last list read it, with its version then.
+        self._listed: dict[int, tuple[Hashable, PlanStatus]] = {}
 
     def _status(self, number: int) -> PlanStatus:
         with self.database.read() as connection:
@@ -66,10 +68,20 @@ class PlanService:
         return self._add(document, context.stored.text, cron, assume_restarts)
 
     def plans(self) -> PlanList:
-        found = []
-        for number in plans.numbers(self.database):
+        """Every scrape of the metrics asks for this, so only plans that have changed are read again."""
+        now, versions = plans.versions(self.database)
+        found, listed = [], {}
+        for number, version in versions.items():
             with suppress(NotFoundError):  # removed since it was listed
-                found.append(self._view(number))
+                try:
+                    known = self._listed.get(number)
+                    with reading_a_plan():
+                        status = known[1] if known and known[0] == version else self._status(number)
+                        found.append(view_of(status.at(now)))
+                    listed[number] = version, status
+                except BrokenPlanError:
+                    found.append(self._view(number))
+        self._listed = listed
         return {"plans": found}
 
     def plan(self, reference: str) -> PlanView:

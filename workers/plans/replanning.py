@@ -40,7 +40,7 @@ def observe(database: Database, number: int, settings: Settings) -> Starts:
 
 def fire_due(database: Database, settings: Settings) -> None:
     """Plan again wherever the cron says so. However many times were missed, that is once."""
-    for number in plans.numbers(database, only_due=True):
+    for number in plans.due_numbers(database):
         try:
             _fire(database, number, observe(database, number, settings))
         except DATABASE_AWAY:

@@ -2,16 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property
 
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
-from planner.errors import InputError, NotFoundError
-from planner.loading.stored import settings_of
+from planner.errors import InputError, NotFoundError, Problem
+from planner.loading.stored import UnreadableStudyError, reopen, settings_of
 from planner.maintenance.cron import next_fire
 from planner.maintenance.deploys import last_deploy
 from planner.maintenance.entries import Kind, entries_in
@@ -35,10 +36,30 @@ def fires_next(cron: str, study: Study, now: float) -> float:
 
 
 class PlanStatus:
+    #: What does not depend on the time.
+    _TIMELESS = ("study", "problems", "_planned", "_moments", "_stale_from", "born_by_study")
+
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         #: Without its models, so that a plan can be watched where they are not installed.
         self.study = settings_of(plan.document)
+
+    def at(self, now: float) -> "PlanStatus":
+        """The same stored plan at another time. This is much quicker than reading it again."""
+        later = object.__new__(PlanStatus)
+        vars(later).update(
+            {name: getattr(self, name) for name in self._TIMELESS}, plan=replace(self.plan, now=now)
+        )
+        return later
+
+    @cached_property
+    def problems(self) -> Sequence[Problem]:
+        """Why its study cannot be opened with its models. It is empty if it can."""
+        try:
+            reopen(self.plan.document)
+        except UnreadableStudyError as error:
+            return error.problems
+        return ()
 
     @cached_property
     def _planned(self) -> list[tuple[str, float]]:
@@ -160,10 +181,14 @@ class PlanStatus:
             last[tier] = at
         return made
 
+    @cached_property
+    def _moments(self) -> list[tuple[float, Restart]]:
+        schedule = self.plan.current.result["schedule"] if self.plan.current else []
+        return [(seconds(restart["at"]), restart) for restart in schedule]
+
     @property
     def upcoming(self) -> list[Restart]:
-        schedule = self.plan.current.result["schedule"] if self.plan.current else []
-        return [restart for restart in schedule if seconds(restart["at"]) > self.plan.now]
+        return [restart for at, restart in self._moments if at > self.plan.now]
 
     @property
     def last_ended(self) -> Run | None:
@@ -176,13 +201,16 @@ class PlanStatus:
     @property
     def stale_seconds(self) -> float:
         """For how long the cron has called for a newer schedule than the one in force."""
+        return 0.0 if self.plan.paused else max(self.plan.now - self._stale_from, 0.0)
+
+    @cached_property
+    def _stale_from(self) -> float:
         plan = self.plan
         made = seconds(plan.current.result["start"]) if plan.current else plan.created_at
         made = next(
             (run.created_at for run in plan.runs if plan.current and run.job == plan.current.job), made
         )
-        due = fires_next(plan.cron, self.study, made)
-        return 0.0 if plan.paused else max(plan.now - due, 0.0)
+        return fires_next(plan.cron, self.study, made)
 
 
 class BrokenPlanError(ConflictError):
