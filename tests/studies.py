@@ -103,3 +103,18 @@ def pool(need, spares, unit, repair, **more):
         "repair_time": f"{repair} h",
         **more,
     }
+
+
+def recycled_pods(count, after, median=60):
+    unit = lognormal(median, 0.25, cost="30/month")
+    recycling = {"after": after, "jitter": "20%", "downtime": "30 s", "cost": 0.2}
+    return replicas(count, 2, unit, 2 / 60, repair_cost=5, recycle=recycling)
+
+
+def recycled_tiers(count):
+    """Distinct tiers with nine options each, over a year."""
+    ages = {"choose": ["24 h", "30 h", "36 h"]}
+    tiers = {
+        f"t{index}": recycled_pods({"from": 3, "to": 5}, ages, 60 + 0.37 * index) for index in range(count)
+    }
+    return {"horizon": "1 year", "start": START, "tiers": tiers, "outage_cost": 500}

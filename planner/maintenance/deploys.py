@@ -1,7 +1,7 @@
 """Deploys: restarts that happen anyway, by the local clock, on every day that is not frozen."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -14,6 +14,8 @@ from planner.study.study import Tier
 
 Deploys = tuple[Deploy, ...]
 Freezes = tuple[Freeze, ...]
+
+TOO_MANY_DEPLOYS = f"more deploys than the limit of {limits.RESTARTS:,}; shorten the horizon"
 
 
 def _on_day(day: date, deploys: Deploys, freezes: Freezes, zone: str) -> Iterator[float]:
@@ -37,15 +39,26 @@ def deploy_hours(design: Design, tier: Tier) -> tuple[float, ...]:
     return _hours(tier.deploys, freezes, design.timezone, start, design.horizon)
 
 
+def has_too_many(design: Design, tier: Tier) -> bool:
+    """Whether `deploy_hours` would refuse. A study with no start is taken to begin now."""
+    weekly = sum(len(days) for days, _ in tier.deploys)
+    if weekly * (design.horizon / 168 + 2) <= limits.RESTARTS:
+        return False
+    start = design.begins if design.study.start else datetime.now(UTC).replace(second=0, microsecond=0)
+    try:
+        _hours(tier.deploys, design.rejuvenation.freezes, design.timezone, start.timestamp(), design.horizon)
+    except LimitError:
+        return True
+    return False
+
+
 @lru_cache(maxsize=64)
 def _hours(deploys: Deploys, freezes: Freezes, zone: str, start: float, horizon: float) -> tuple[float, ...]:
     found: set[float] = set()
     for day in _days(start, start + 3600 * horizon, zone):
         found.update((moment - start) / 3600 for moment in _on_day(day, deploys, freezes, zone))
         if len(found) > limits.RESTARTS:
-            raise LimitError(
-                f"A tier has more deploys than the limit of {limits.RESTARTS:,}; shorten the horizon."
-            )
+            raise LimitError(f"A tier has {TOO_MANY_DEPLOYS}.")
     return tuple(sorted(hours for hours in found if 0 <= hours < end_of(horizon)))
 
 

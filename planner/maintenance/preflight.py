@@ -10,6 +10,7 @@ from planner import limits
 from planner.errors import LimitError, ModelError
 from planner.fields.mistakes import Mistake
 from planner.fields.units import format_time
+from planner.maintenance import deploys
 from planner.maintenance.schedule import TOO_MANY
 from planner.models.block import descendants
 from planner.models.interfaces import own_restarts
@@ -28,12 +29,26 @@ MAX_DESIGNS = 128
 
 def too_many_restarts(space: Space) -> Iterator[Mistake]:
     """A mistake if every design is past the limit. Otherwise those that are fail later, one by one."""
-    mistake = None
+    if mistake := _too_many_deploys(space):
+        yield mistake
+        return
     for vector in _representative_designs(space):
         if (mistake := _excess(space.design(vector))) is None:
             return
     if mistake:
         yield mistake
+
+
+def _too_many_deploys(space: Space) -> Mistake | None:
+    """A tier's deploys do not depend on the other tiers, so this check also works in a space of any size."""
+    ends = [space.design(space.at(position)) for position in (0, 1)]
+    for name in space.tier_roots:
+        verdicts = (
+            deploys.has_too_many(end, tier) for tier in space.representative_options(name) for end in ends
+        )
+        if next(verdicts, False) and all(verdicts):
+            return ("tiers", name, "deploys"), f"gives {deploys.TOO_MANY_DEPLOYS}"
+    return None
 
 
 def unbounded_restarts(space: Space) -> Iterator[Mistake]:

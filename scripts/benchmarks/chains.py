@@ -1,6 +1,7 @@
 """Pools and other large Markov chains."""
 
 from functools import partial
+from itertools import product
 
 from benchmarks.timing import shown, timed
 from tests.studies import alone, exponential, pool, replicas, solved
@@ -19,6 +20,25 @@ def large_chains():
         yield label, shown(timed(partial(solved, alone(tier, YEAR)))[0]), "under 1 s"
 
 
+def _two_queues(rows, columns):
+    """A chain whose states form a grid, so that each has up to four neighbours."""
+    moves = {(1, 0): "0.02/h", (-1, 0): "0.1/h", (0, 1): "0.05/h", (0, -1): "0.1/h"}
+    states = list(product(range(rows), range(columns)))
+    transitions = [
+        [f"s{row}_{column}", f"s{row + down}_{column + right}", rate]
+        for row, column in states
+        for (down, right), rate in moves.items()
+        if 0 <= row + down < rows and 0 <= column + right < columns
+    ]
+    up = [f"s{row}_{column}" for row, column in states if row + column < 12]
+    return alone({"model": "markov", "initial": "s0_0", "up": up, "transitions": transitions}, YEAR)
+
+
+def sparse_chain():
+    few, many = (timed(partial(solved, _two_queues(*size)), 3)[0] for size in ((10, 20), (40, 50)))
+    yield "A sparse chain of 2,000 states", f"{shown(many)}; {many / few:.2g} times that of 200", "under 2 s"
+
+
 def spares_against_crews():
     tier = pool(128, {"from": 0, "to": 60}, NODE, 133, crews={"from": 1, "to": 15}, crew_cost=350)
     study = alone(tier, YEAR, goal={"minimize": "build_cost", "require": "availability >= 99.9%"})
@@ -32,4 +52,4 @@ def spares_against_crews():
         )
 
 
-CASES = [large_chains, spares_against_crews]
+CASES = [large_chains, sparse_chain, spares_against_crews]

@@ -8,7 +8,7 @@ import sys
 from functools import partial
 
 from benchmarks.timing import against, shown, timed
-from tests.studies import alone, metrics, replicas, weibull
+from tests.studies import alone, metrics, recycled_pods, recycled_tiers, replicas, solved, weibull
 
 YEAR = 8760.0
 
@@ -90,4 +90,29 @@ def recycling_search():
     )
 
 
-CASES = [repairable, recycling_search]
+def many_recycled_tiers():
+    found = {}
+    for count in (20, 200):
+        found[count], result = timed(partial(solved, recycled_tiers(count), "goal.minimize=total_cost"), 1)
+        assert result["search"]["proven_optimal"]
+    measured = f"{shown(found[200])}; {found[200] / found[20]:.3g} times that of 20"
+    yield "Proving 200 distinct tiers of recycled replicas, with 9 options each", measured, "in proportion"
+
+
+def real_recycling_age():
+    def study(hours, **step):
+        tier = recycled_pods({"from": 3, "to": 7}, {"from": "6 h", "to": "60 h", **step})
+        return alone(tier, hours, outage_cost=500, goal={"minimize": "total_cost"})
+
+    seconds, found = timed(partial(metrics, study(YEAR)), 3)
+    best = metrics(study(YEAR, step="0.1 h"), "search.strategy=exhaustive")
+    growth = seconds / timed(partial(metrics, study(YEAR / 10)), 3)[0]
+    excess = found["total_cost"] / best["total_cost"] - 1
+    yield (
+        "A real recycling age, with 5 replica counts, over a year",
+        f"{shown(seconds)}, {excess:+.4%} from the best of a grid; {growth:.2g} times that of a tenth of a year",
+        "under 5 s, within 0.1%",
+    )
+
+
+CASES = [repairable, recycling_search, many_recycled_tiers, real_recycling_age]

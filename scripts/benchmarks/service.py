@@ -2,6 +2,8 @@
 
 import itertools
 import re
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -19,6 +21,8 @@ from tests.servers import Server
 from tests.service.cli.test_limits import PAST
 from tests.studies import EXAMPLES, alone, exponential, spares, two_tiers, weibull
 
+LIBRARIES = "import numpy, scipy.special, ruamel.yaml, typer, sqlalchemy; from pydantic import BaseModel"
+
 
 def start_up():
     with command() as spareplan:
@@ -26,11 +30,14 @@ def start_up():
         study = spareplan.write(
             "s.json", two_tiers(rejuvenation={"policy": "weakest-tier", "threshold": 0.99})
         )
-        yield (
-            "`run` of a small study, on a new database",
-            shown(timed(lambda: spareplan("run", study), 1)[0]),
-            "under 2 s",
+        spareplan("run", study)  # compiles the code
+        homes = (str(spareplan.folder / f"home{number}") for number in itertools.count())
+        ours = timed(lambda: spareplan("run", study, SPAREPLAN_HOME=next(homes)), 7)[0]
+        imports = timed(lambda: subprocess.run([sys.executable, "-c", LIBRARIES], check=True), 7)[0]
+        measured = (
+            f"{shown(ours)}; {ours / imports:.2g} times the {shown(imports)} of importing its libraries"
         )
+        yield "`run` of a small study, on a new database", measured, "1.4 times"
 
 
 def examples():

@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from planner import limits
 from planner.maintenance.optimal import criteria
 from planner.maintenance.optimal.best_times import LEVELS, BestTimes, counts_of
 from planner.metrics import Metric, Source, described
@@ -80,6 +81,16 @@ class Candidates:
                 tier, context
             )
         return BestTimes(self.design, tier, criterion, self.one_in_a_window)
+
+    def rough_count(self) -> float:
+        """About how many restarts cost the least, if they were evenly spaced and could come at any time."""
+        horizon = self.design.horizon
+        counts = np.geomspace(1, limits.OPTIMAL_RESTARTS, 60)
+        stretch = criteria.weighted_sum(self.tier, self.design.context(), self._prices).fresh(
+            horizon / counts
+        )
+        cheapest = float(counts[(counts * (self.price + stretch)).argmin()])
+        return max(cheapest, horizon / (self.tier.restart_every or math.inf))
 
     def times(self, schedule: int) -> Array:
         count, measure = divmod(schedule, len(self.measures))
