@@ -34,6 +34,11 @@ for _tag in ("int", "float", "bool", "timestamp", "value", "binary"):
     _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", _Loader.construct_yaml_str)
 
 
+def _encodable(text: str) -> str:
+    """An escape in JSON can spell half a surrogate pair, which no output could encode."""
+    return text.encode(errors="replace").decode()
+
+
 @dataclass(frozen=True)
 class Node:
     """A part of an object, which knows its place. One that is missing is empty."""
@@ -84,7 +89,7 @@ class Node:
         text: str = (
             self._as(str, "a single value") if not isinstance(self.value, bool) else str(self.value).lower()
         )
-        return text
+        return _encodable(text)
 
     def matching(self, pattern: str, what: str) -> str:
         if not (len(self.text) <= 253 and re.fullmatch(pattern, self.text)):
@@ -104,7 +109,7 @@ def objects_in(files: Iterable[tuple[bytes, str]]) -> Iterator[Node]:
             document = waiting.pop()
             if (count := count + 1) + len(waiting) > limits.MANIFEST_OBJECTS:
                 raise _too_many(source, limits.MANIFEST_OBJECTS, "objects")
-            kind = str(document.get("kind") or "") if isinstance(document, dict) else ""
+            kind = _encodable(str(document.get("kind") or "")) if isinstance(document, dict) else ""
             _refuse_a_kustomization(document, source)
             if isinstance(document, list) and all(isinstance(item, dict) for item in document):
                 waiting += document[::-1]

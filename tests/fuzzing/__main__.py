@@ -3,6 +3,7 @@
 import argparse
 import json
 import random
+import re
 import resource
 import signal
 import sys
@@ -40,8 +41,10 @@ def outcome_of(reader, data):
         with warnings.catch_warnings(action="error"):
             return "read", json.dumps(READERS[reader](data), allow_nan=False)
     except InputError as error:
-        if (longest := max(len(str(each).encode()) for each in error.problems)) > LONGEST_MESSAGE:
-            return "fault", f"a message of {longest:,} bytes: {str(error)[:200]}"
+        if re.search(r"[\ud800-\udfff]", str(error)):
+            return "fault", f"a message that cannot be printed: {ascii(str(error))[:300]}"
+        if (longest := max(len(str(each)) for each in error.problems)) > LONGEST_MESSAGE:
+            return "fault", f"a message of {longest:,} characters: {str(error)[:200]}"
         return "refused", str(error)
     except (Exception, Hang):
         return "fault", traceback.format_exc(limit=-3)[-1500:]

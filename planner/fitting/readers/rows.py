@@ -20,6 +20,8 @@ TOO_LONG = f"is over the limit of {limits.HISTORY_ROWS:,} rows or {limits.HISTOR
 TOO_WIDE = f"is over the limit of {limits.HISTORY_COLUMNS:,} columns; export fewer, or give each sample a row"
 # Larger chunks would live long enough to set off full garbage collections.
 _CHUNK = 250
+#: Messages repeat a column's name. One that lists all the labels of a series is still far shorter.
+_LONGEST_NAME = 4_000
 
 
 def long_row(source: str, line: int) -> InputError:
@@ -71,7 +73,7 @@ class _Filler:
     def add_columns(self, names: Sequence[str]) -> None:
         table = self._table
         self._check(table.size, len(table.names) + len(names))
-        table.names += names
+        table.names += [name[:_LONGEST_NAME] for name in names]
         table.columns += [[""] * table.size for _ in names]
         self._seen += [{} for _ in names]
 

@@ -96,6 +96,15 @@ def test_an_import_takes_no_impossible_count_of_restarts():
     assert "more than one restart a second" in READERS["live import"](restarts)
 
 
+def test_half_a_surrogate_pair_in_a_manifest():
+    assert "of other kinds: 1 ?" in refusal("import", b'{"kind": "\\ud800"}')
+
+
+def test_a_long_name_of_a_column_is_cut_short():
+    found = fit_history(lines(f"hours failed {'n' * 100_000}", [(*life, 1) for life in LIVES]))
+    assert len(found["columns"]["ignored"][0]) < 5000
+
+
 @pytest.mark.parametrize("size", range(1, 8))
 def test_a_piece_may_end_anywhere(size, monkeypatch):
     items = [{"a": 'x\\"[,{', "b": [1, 2.5e10]}, {"é😀": "\\"}, {}] * 9
