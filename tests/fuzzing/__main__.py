@@ -57,8 +57,9 @@ def run_oversized(names):
         reader, build, words = OVERSIZED[name]
         data, began = build(), time.process_time()
         outcome, text = outcome_of(reader, data)
-        print(f"{name}: {time.process_time() - began:.1f} s: {text[-600:]}", flush=True)
-        yield "refused" if outcome != "fault" and words in text else "fault"
+        outcome = "refused" if outcome != "fault" and words in text else "fault"
+        print(f"{name}: {outcome} in {time.process_time() - began:.1f} s: {text[-600:]}", flush=True)
+        yield outcome
 
 
 def run_damaged(first, count):

@@ -41,7 +41,7 @@ def in_workbook(part, before, repeated, count):
 OVERSIZED = {
     "a line of commas": ("fit", packed(HEADER, ","), ROW),
     "a line of numbers": ("trend", packed("time,rss\n", "12,"), ROW),
-    "a line of numbers and spaces": ("fit", packed("hours failed\n1 1\n2 1\n" + "3 1\n" * 40, "12 "), ROW),
+    "a line of numbers and spaces": ("fit", packed("hours failed\n1 1\n2 1\n" + "3 1\n" * 40, "12 "), CELLS),
     "a line of spaces": ("fit", packed("", " "), ROW),
     "a line in a code page": ("fit", packed(HEADER, "é", encoding="cp1252"), ROW),
     "a line with an emoji": ("fit", packed(HEADER + "😀", "a"), ROW),
