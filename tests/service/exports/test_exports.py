@@ -200,7 +200,7 @@ def test_a_plan_on_a_real_server_is_planned_again_by_its_cron_and_by_a_record(sp
     wait_for(lambda: "cron, succeeded" in server.get(f"/api/v1/plans/{plan['id']}").text, 80, "the cron")
     assert feed().keys() == before.keys()
     assert (
-        "Reliability now: 1 - "
+        "Reliability now: over 99.9999999%"
         in spareplan("plan", "record", "a/shop", "app", "restarted", **on_server).stdout
     )
     first, second, *_ = before
