@@ -36,10 +36,10 @@ class PlanService:
         with self.database.read() as connection:
             return status_of(self.database, connection, number)
 
-    def _view(self, number: int) -> PlanView:
+    def _view(self, number: int, status: Callable[[int], PlanStatus] | None = None) -> PlanView:
         try:
             with reading_a_plan():
-                return view_of(self._status(number))
+                return view_of((status or self._status)(number))
         except BrokenPlanError as error:
             return broken_view(plans.outline(self.database, number), str(error))
 
@@ -71,16 +71,16 @@ class PlanService:
         """Every scrape of the metrics asks for this, so only plans that have changed are read again."""
         now, versions = plans.versions(self.database)
         found, listed = [], {}
-        for number, version in versions.items():
+
+        def status_now(number: int) -> PlanStatus:
+            known = self._listed.get(number)
+            status = known[1] if known and known[0] == versions[number] else self._status(number)
+            listed[number] = versions[number], status
+            return status.at(now)
+
+        for number in versions:
             with suppress(NotFoundError):  # removed since it was listed
-                try:
-                    known = self._listed.get(number)
-                    with reading_a_plan():
-                        status = known[1] if known and known[0] == version else self._status(number)
-                        found.append(view_of(status.at(now)))
-                    listed[number] = version, status
-                except BrokenPlanError:
-                    found.append(self._view(number))
+                found.append(self._view(number, status_now))
         self._listed = listed
         return {"plans": found}
 

@@ -6,15 +6,17 @@ import json
 import time
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import HTTPException, Request, Response
+from fastapi import Form, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute
 
 from storage import visits
 from storage.database import ConflictError
 from workers.runner import DATABASE_AWAY
+
+Text = Annotated[str, Form()]
 
 #: How long a repeat waits for the first sending of its form to be handled.
 WAIT_SECONDS = 60

@@ -13,12 +13,11 @@ from service.documents import PlanView
 from service.http.dependencies import ThePlans, download
 from service.presentation.plan_tables import troubles
 from service.web import downloads
-from service.web.forms import FormRoute
+from service.web.forms import FormRoute, Text
 from service.web.session import Admitted
 from workers.plans.changes import EditedMeanwhileError
 
 router = APIRouter(route_class=FormRoute)
-Text = Annotated[str, Form()]
 Number = Annotated[int | None, Form()]
 
 

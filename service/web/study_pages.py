@@ -2,18 +2,17 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Form, Query, Response
+from fastapi import APIRouter, Query, Response
 from fastapi.responses import RedirectResponse
 
 from planner import InputError
 from service.application.editing import text_of_job, with_targets
 from service.application.examples import example_summaries, example_text
 from service.http.dependencies import TheJobs
-from service.web.forms import FormRoute
+from service.web.forms import FormRoute, Text
 from service.web.session import Admitted, Visitor
 
 router = APIRouter(route_class=FormRoute)
-Text = Annotated[str, Form()]
 
 
 def _editor(visitor: Visitor, status: int = 200, **values: object) -> Response:
