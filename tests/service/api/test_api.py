@@ -1,4 +1,5 @@
 import csv
+import gzip
 import io
 import json
 import re
@@ -6,6 +7,7 @@ import signal
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import httpx
 import pytest
@@ -234,3 +236,19 @@ def test_the_compose_commands_and_settings_work_as_plain_processes(
     for process in (api, *workers):
         process.terminate()
     assert [process.wait(30) for process in (api, *workers)] == [0, 0, 0]
+
+
+@pytest.mark.long
+def test_a_small_packed_upload_that_is_past_a_limit_is_refused_on_every_route(serve):
+    server = serve("--workers", 0)
+    for content in (b"," * 100_000_000, b"[" + b"[]," * 30_000_000 + b"[]]"):
+        packed = gzip.compress(content)
+        answers = [
+            server.post("/api/v1/fits", content=packed),
+            server.post("/api/v1/trends", content=packed, params={"limit": "1GiB"}),
+            server.post("/fit", files={"history": packed}),
+            server.post("/trend", files={"history": packed}, data={"limit": "1GiB"}),
+        ]
+        assert [(each.status_code, "over the limit" in each.text) for each in answers] == [(422, True)] * 4
+    peak_kilobytes = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{server.process.pid}/status").read_text())[1]
+    assert int(peak_kilobytes) < 1_000_000
