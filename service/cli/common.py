@@ -5,7 +5,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -17,6 +17,7 @@ from service.cli.files import write_file
 
 if TYPE_CHECKING:
     from planner.result import Result
+    from service.cli.next_steps import NextStep
     from service.protocol import Export, Services
 
 FAILURE, BAD_INPUT, INFEASIBLE = 1, 2, 3
@@ -108,14 +109,15 @@ def open_services() -> "Services":
     return LocalServices(OPENED.enter_context(closing(settings.open_database())), settings)
 
 
-def deliver(result: "Result", as_json: bool, details: bool) -> None:
+def deliver(result: "Result", as_json: bool, details: bool, next_steps: Sequence["NextStep"] = ()) -> None:
     """Print a result, and exit with the status that it calls for."""
     if as_json:
         print_json(result)
     else:
-        from service.cli.terminal import print_result
+        from service.cli.terminal import print_next, print_result
 
         print_result(result, details)
+        print_next(*next_steps)
     if result["error"]:
         print(result["error"], file=sys.stderr)
     raise typer.Exit(

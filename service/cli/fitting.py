@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from planner import InputError, limits
+from service.cli import next_steps
 from service.cli.common import Json, print_json, read_input
 from service.cli.files import write_file
 
@@ -20,7 +21,10 @@ def _flag(metavar: str, text: str) -> Any:
     return typer.Option(metavar=f"<{metavar}>", help=text)
 
 
-Servers = Annotated[list[str] | None, _flag("COL", 'The servers, or "none". Repeat it for a key of several.')]
+Servers = Annotated[
+    list[str] | None,
+    _flag("COL", 'The column that names the server, or "none". Repeat it for several columns.'),
+]
 Where = Annotated[list[str] | None, _flag("COL=VALUE", "Use only these rows.")]
 Dates = Annotated[str | None, _flag("dmy|mdy", "For dates like 03/04/2026.")]
 DecimalMark = Annotated[str | None, _flag("comma|point", "For numbers like 1,234.")]
@@ -48,9 +52,12 @@ def _input(file: str | None, flags: dict[str, Any]) -> tuple["Readable", str, di
 
 
 def print_study(study: str, warnings: list[str]) -> None:
+    from service.cli.terminal import print_next
+
     print(study, end="")
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
+    print_next(next_steps.RUN_THE_STUDY)
 
 
 @app.command()
@@ -101,7 +108,7 @@ def fit(
     study: StudyFlag = False,
     as_json: Json = False,
 ) -> None:
-    """Fit a model to a failure history, and say whether the system ages."""
+    """Fit a model to a log of crashes, and say whether the system ages."""
     from planner.fitting.fit import fit_data
     from planner.fitting.options import FitOptions, parsed_options
 
@@ -119,9 +126,10 @@ def fit(
     elif study:
         print_study(fitted.document["study"], fitted.document["warnings"])
     else:
-        from service.cli.terminal import print_fit
+        from service.cli.terminal import print_fit, print_next
 
         print_fit(fitted.document)
+        print_next(next_steps.write_the_study(context))
 
 
 @app.command()
@@ -159,7 +167,7 @@ def trend(
     study: StudyFlag = False,
     as_json: Json = False,
 ) -> None:
-    """Say whether a gauge such as memory leaks, how fast, and when it reaches its limit."""
+    """Find a leak in a memory graph, and say when it reaches the limit."""
     from planner.fitting.options import TrendOptions, parsed_options
     from planner.fitting.trend.document import trend_of_data
 
@@ -174,9 +182,10 @@ def trend(
     if as_json:
         print_json(found)
     elif not study:
-        from service.cli.terminal import print_trend
+        from service.cli.terminal import print_next, print_trend
 
         print_trend(found)
+        print_next(next_steps.write_the_study(context) if found["study"] else next_steps.FIT_THE_CRASHES)
     elif found["study"]:
         print_study(found["study"], found["warnings"])
     else:

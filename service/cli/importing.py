@@ -9,6 +9,7 @@ import typer
 
 from planner import InputError, limits
 from service.cli.common import Json, print_json, read_input
+from service.cli.next_steps import RUN_THE_STUDY
 
 if TYPE_CHECKING:
     from service.importers.measurements import Measured
@@ -105,6 +106,7 @@ def import_manifests(
 ) -> None:
     """Print a study of the workloads in Kubernetes manifests."""
     from planner.fields.writing import without_notes
+    from service.cli.terminal import print_next
     from service.importers.documents import objects_in
     from service.importers.study import DEFAULT_PRICES, study_of
     from service.importers.tiers import Prices
@@ -123,7 +125,4 @@ def import_manifests(
         print(*study.comments, sep="\n", file=sys.stderr)
     else:
         sys.stdout.buffer.write(study.text.encode())
-    print(
-        "Next: check the assumptions at the top of the study, and then run spareplan run STUDY",
-        file=sys.stderr,
-    )
+    print_next(RUN_THE_STUDY)

@@ -83,7 +83,7 @@ def jobs(
     limit: Limit = 20,
     offset: Offset = 0,
     plan: Annotated[
-        str | None, typer.Option(help="Only this plan's runs, or with \"none\" no plan's.")
+        str | None, typer.Option(help='Only this plan\'s runs. "none" hides the runs of all plans.')
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -145,7 +145,7 @@ def designs(
 
 @app.command()
 def compare(first: JobId, second: JobId, as_json: Json = False) -> None:
-    """Show two jobs' best designs side by side, and the inputs that differ."""
+    """Compare the inputs and the answers of two jobs."""
     from service.cli.terminal import print_notes, print_table
     from service.presentation import tables
 
@@ -179,7 +179,7 @@ def prune(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list them.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Delete old jobs, but none that is unfinished or that a plan needs."""
+    """Delete old finished jobs, except those that a plan needs."""
     pruned = open_services().jobs.prune(older_than, dry_run)
     if as_json:
         return print_json(pruned)
@@ -203,7 +203,7 @@ def export(
     as_json: Annotated[bool, typer.Option("--json", help="The same as --format json.")] = False,
     recurring: Recurring = False,
 ) -> None:
-    """Write a job, or a plan's schedule, in another tool's format."""
+    """Write an answer or a plan as patches, a calendar or settings."""
     format = "json" if as_json else format
     services = open_services()
     plans = services.plans

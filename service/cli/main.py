@@ -14,10 +14,15 @@ from planner import InputError, __version__
 from service.cli import fitting, importing, jobs, plans, servers, simulation, studies
 from service.cli.common import BAD_INPUT, FAILURE, OPENED
 from service.cli.files import file_trouble, flush_output
+from service.cli.help_text import CommandsByTask
 
 app = typer.Typer(
-    help="How much redundancy to buy, and when to restart what.",
-    epilog="Start with: spareplan example. Exit status: 0 done, 1 failure, 2 bad input, 3 infeasible.",
+    cls=CommandsByTask,
+    help="spareplan tells you how much redundancy to buy, and when to restart what.",
+    epilog=(
+        '"spareplan COMMAND --help" lists the flags of a command. "last" stands for the newest job.\n\n'
+        "Exit status: 0 done, 1 failure, 2 bad input, 3 no design meets the requirements."
+    ),
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,

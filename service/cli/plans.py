@@ -25,7 +25,9 @@ if TYPE_CHECKING:
     from service.protocol import Plans
 
 app = typer.Typer(
-    name="plan", help="Living plans: schedules that are made again from real ages.", no_args_is_help=True
+    name="plan",
+    help="Keep a restart schedule up to date with the tiers' real ages.",
+    no_args_is_help=True,
 )
 
 PlanId = Annotated[
@@ -54,12 +56,12 @@ def add(
     cron: Annotated[str, typer.Option(help="When to plan again, in the study's zone.")] = "0 6 * * *",
     job: Annotated[str | None, typer.Option(help="Take this finished job's best design.")] = None,
     assume_restarts: Annotated[
-        bool, typer.Option("--assume-restarts", help="Take planned restarts as made.")
+        bool, typer.Option("--assume-restarts", help="Assume that each planned restart happens on time.")
     ] = False,
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
-    """Keep a study, or a job's best design, planned."""
+    """Make a plan from a study, or from a job's best design."""
     if study and not job and re.fullmatch("last|[0-9a-f]{4,32}", study) and not Path(study).exists():
         study, job = None, study
     plans = _open_plans()

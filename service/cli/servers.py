@@ -15,11 +15,15 @@ def _cores() -> int:
 @app.command()
 def serve(
     host: Annotated[
-        str, typer.Option(help="The address to listen on. Any but loopback needs SPAREPLAN_TOKEN.")
+        str,
+        typer.Option(help="The address to listen on. Any address other than loopback needs SPAREPLAN_TOKEN."),
     ] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The port to listen on. 0 picks a free port.")
+    ] = 8000,
     workers: Annotated[
-        int | None, typer.Option(min=0, max=256, help="Worker processes; by default one a core, up to 8.")
+        int | None,
+        typer.Option(min=0, max=256, help="Worker processes; by default one for each core, up to 8."),
     ] = None,
 ) -> None:
     """Serve the REST API and the pages, with workers and a broker."""
@@ -32,10 +36,10 @@ def serve(
 @app.command()
 def worker(
     workers: Annotated[
-        int | None, typer.Option(min=1, max=256, help="Worker processes; by default one a core.")
+        int | None, typer.Option(min=1, max=256, help="Worker processes; by default one for each core.")
     ] = None,
 ) -> None:
-    """Work on the jobs in the database, with no API."""
+    """Start more workers for the jobs in the database."""
     from service import server
     from workers.settings import load_settings
 

@@ -22,6 +22,7 @@ from service.cli.common import (
     write_export,
 )
 from service.cli.files import is_out_of_room
+from service.cli.next_steps import after_a_run
 
 app = typer.Typer()
 SLOW_SECONDS = 600
@@ -40,9 +41,10 @@ def run(
     details: Details = False,
     as_json: Json = False,
 ) -> None:
-    """Find a study's best design and its schedule."""
+    """Find a study's best design and its restart schedule."""
     with quick_imports():
         from planner.loading.source import from_bytes
+        from planner.loading.validation import validate
         from service.cli.terminal import progress_bar
         from storage.full_disk import DiskFullError
         from workers import foreground, submission, unstored
@@ -50,7 +52,9 @@ def run(
         from workers.supervisor import can_start_workers
 
     settings = load_settings()
-    job = submission.prepare(from_bytes(*read_input(study, limits.STUDY_BYTES)), overrides or ())
+    source = from_bytes(*read_input(study, limits.STUDY_BYTES))
+    validated = validate(source, overrides or ())
+    job = submission.job_of(validated, source, overrides or ())
     if workers and not can_start_workers(settings):
         print("Workers cannot be started here, so the study runs in one process.", file=sys.stderr)
         workers = 0
@@ -87,7 +91,7 @@ def run(
             with suppress(typer.Exit):
                 deliver(result, as_json, details)
             raise
-    deliver(result, as_json, details)
+    deliver(result, as_json, details, after_a_run(result, validated, bool(settings.url)))
 
 
 def _say_full() -> None:
@@ -100,7 +104,7 @@ def _say_full() -> None:
 
 @app.command()
 def check(study: StudyFile, overrides: Overrides = None, as_json: Json = False) -> None:
-    """Validate a study without running it."""
+    """Find the mistakes in a study without running it."""
     from planner.loading.source import from_bytes
     from planner.loading.validation import validate
     from planner.search.duration import estimated_seconds
@@ -117,7 +121,8 @@ def check(study: StudyFile, overrides: Overrides = None, as_json: Json = False) 
     seconds, warnings = estimated_seconds(space), list(source.warnings)
     if seconds > SLOW_SECONDS:
         warnings.append(
-            "Warning: it may take over ten minutes. Narrow its ranges, lower search.budget, or run it with --workers."
+            "Warning: the study may take over ten minutes. Narrow its ranges, lower search.budget, or run it "
+            "with --workers."
         )
     for warning in warnings:
         print(warning, file=sys.stderr)
@@ -138,11 +143,15 @@ def check(study: StudyFile, overrides: Overrides = None, as_json: Json = False) 
         print(f"{source.name} is valid. The {strategy} strategy will choose{size}: {', '.join(names)}")
     else:
         print(f"{source.name} is valid. Nothing is left open, so it will be evaluated as it is.")
-    print(f"A rough guess at its time on one processor: {rough_time(seconds)}.")
+    print(f"A rough guess of the running time on one processor: {rough_time(seconds)}.")
 
 
 @app.command()
-def schema(as_json: Annotated[bool, typer.Option("--json", help="It is JSON either way.")] = False) -> None:
+def schema(
+    as_json: Annotated[
+        bool, typer.Option("--json", help="The output is JSON with or without this flag.")
+    ] = False,
+) -> None:
     """Print the JSON Schema of a study file, for editors."""
     from planner.study.schema import study_schema
 
@@ -151,7 +160,8 @@ def schema(as_json: Annotated[bool, typer.Option("--json", help="It is JSON eith
 
 @app.command()
 def example(
-    name: Annotated[str | None, typer.Argument(help="Leave it out for a list.")] = None, as_json: Json = False
+    name: Annotated[str | None, typer.Argument(help="Leave the name out to list the examples.")] = None,
+    as_json: Json = False,
 ) -> None:
     """Print an example study, or list them."""
     from service.application.examples import example_summaries, example_text

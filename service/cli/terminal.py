@@ -1,6 +1,7 @@
 """Results for a person at a terminal. Everything goes through `Text`, so a name is never taken for markup."""
 
 import re
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -30,6 +31,7 @@ from service.presentation.tables import TextTable
 if TYPE_CHECKING:
     from planner.fitting.fit import Fit
     from planner.fitting.trend.document import Trend
+    from service.cli.next_steps import NextStep
     from service.documents import PlanView
 
 BRIEF_ROWS, BRIEF_RESTARTS, MAX_ROWS, MAX_SCHEDULE_ROWS = 4, 3, 30, 1000
@@ -119,6 +121,14 @@ def print_notes(title: str, notes: list[str], style: str = "") -> None:
             say(f"- {note}", style, 2)
 
 
+def print_next(*steps: "NextStep") -> None:
+    """On stderr, so that a saved study or answer does not hold it. A command is not wrapped, so it can be copied."""
+    sys.stdout.flush()
+    for number, step in enumerate(steps):
+        lead = "To" if number else "\nNext, to"
+        print(f"{lead} {step.purpose}:\n  {_harmless(step.command)}", file=sys.stderr)
+
+
 def print_result(result: Result, details: bool = False) -> None:
     """The answer on one screen, and with `details` the rest."""
     design, search = result["best"] or result["closest"], result["search"]
@@ -126,7 +136,7 @@ def print_result(result: Result, details: bool = False) -> None:
         say(" ".join(answer.what_to_do(result)), "bold" if result["best"] else "bold yellow")
         _print_answer(result, design, details)
     elif result["status"] != "failed":
-        left = f" It has {text}." if (text := tables.time_left(result)) else ""
+        left = f" The job has {text}." if (text := tables.time_left(result)) else ""
         say(
             f"{search['evaluated']:,} of at most {search['planned']:,} designs evaluated.{left} {tables.so_far(result)}"
         )
@@ -135,7 +145,7 @@ def print_result(result: Result, details: bool = False) -> None:
     if not design:
         print_notes("Warnings", result["warnings"], "yellow")
     job = f" (job {result['id'][:8]})" if result["id"] else ""
-    more = " --details prints the rest." if design and not details else ""
+    more = " Add --details to see more." if design and not details else ""
     say(f"\n{result['name']}: {result['status']}{job}.{more}", "dim")
 
 
@@ -204,12 +214,7 @@ def print_plan(plan: "PlanView") -> None:
             f", against a threshold of {figures.threshold(plan['threshold'])}" if plan["threshold"] else ""
         )
         say(f"Reliability now: {plan_tables.reliability_now(plan)}{limit}")
-    again = (
-        formatting.local_time(plan["next_run"], plan["timezone"])
-        if plan["next_run"]
-        else "never: it is paused"
-    )
-    say(f'Planned again by "spareplan serve" ({plan["cron"]}): {again}')
+    say(f'{plan_tables.next_run(plan)} Plans run only while "spareplan serve" does.')
     say(f"Calendar feed on the server: {plan['feed']}")
     print_table(plan_tables.plan_tiers(plan))
     print_table(plan_tables.plan_history(plan), 10)
@@ -237,7 +242,7 @@ def print_trend(trend: "Trend") -> None:
         say(sentence)
     print_notes("Warnings", trend["warnings"], "yellow")
     if trend["block"]:
-        say("\nFor a study (--study prints a whole one)", "bold")
+        say("\nFor a study", "bold")
         print(f"  unit: {trend['block']}")
     print_notes("How the series was read", fit_tables.trend_reading(trend))
 
