@@ -86,7 +86,9 @@ class TierOutcome:
             if (restarts := own_restarts(block, age))
         ]
         if any(each.copies > 1 for each in found) and sum(each.total for each in found) > limits.RESTARTS:
-            raise LimitError(f"Rolling needs {TOO_MANY}; lengthen rolling_restart, or lower the count.")
+            raise LimitError(
+                f"The rolling restarts need {TOO_MANY}; lengthen rolling_restart, or lower the count."
+            )
         return found
 
     @cached_property

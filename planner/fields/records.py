@@ -15,7 +15,9 @@ from planner.fields.units import Percent, PerHour
 T = TypeVar("T")
 
 _AGING = re.compile(r"(?<![^\W_])aging(?![^\W_])")
-_SPLIT_BY_COMMA = "follows a comma, which inside braces ends a value; write numbers like 1.5 or 1200"
+_SPLIT_BY_COMMA = (
+    "comes after a comma, and inside braces a comma ends a value; write numbers like 1.5 or 1200"
+)
 
 
 def canonical(word: object) -> str:

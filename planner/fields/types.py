@@ -83,7 +83,8 @@ def _parse_name(value: Any) -> str:
     name = parse_label(value)
     if "." in name or name != name.strip():
         raise ValueError(
-            f'{quote(name)} has a dot or an outer space, which paths cannot hold; use "-" or "_"'
+            f"{quote(name)} has a dot, or a space at one end, which a path such as web.replicas cannot hold; "
+            'use "-" or "_"'
         )
     return name
 

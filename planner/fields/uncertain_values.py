@@ -12,7 +12,10 @@ KEYS = ("about", "low", "high")
 Z95 = 1.959963984540054
 #: No draw lies more standard deviations out.
 MAX_DEVIATE = 5.0
-OPEN_AND_UNCERTAIN = "is both open and uncertain; a value is either yours to choose, or not known. Keep one"
+OPEN_AND_UNCERTAIN = (
+    "is both open and uncertain; keep the range if you can choose the value, or keep about, low and high if "
+    "you do not know it"
+)
 
 
 class _Number(float):
@@ -80,7 +83,9 @@ def parse_uncertain(
         raise ValueError(f"has {order}, which is out of order; about must lie from low to high")
     if low <= 0 or (interval.is_probability and high >= 1):
         rule = "above 0 and below 1" if interval.is_probability else "above 0"
-        raise ValueError(f"has an interval that reaches its limit; keep low and high {rule}, however near")
+        raise ValueError(
+            f"has an interval that reaches its limit; keep low and high {rule}, even if only slightly"
+        )
     if len({type(about), type(low), type(high)}) > 1:
         raise ValueError("mixes forms, such as an amount and a rate; write all three in one form")
     if is_bare:

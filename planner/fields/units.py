@@ -150,7 +150,7 @@ def parse_rate(value: object) -> PerHour:
         raise ValueError(f'{quote(value)} is not a rate; write one like "100/s" or "0.004 per day"')
     period = _time_terms(rate[2] if rate[2][0] in "0123456789." else f"1 {rate[2]}", value)
     if not period > 0:
-        raise ValueError(f"{quote(value)} divides by no time at all; give a period above 0")
+        raise ValueError(f"{quote(value)} divides by a time of 0; give a period above 0")
     return PerHour(parse_fraction_as_float(rate[1]) / period)
 
 

@@ -62,7 +62,7 @@ def parse_deploy(value: Any) -> Deploy:
     text = re.sub("[–—]", "-", parse_label(value).strip().lower())
     found = re.fullmatch(r"(\D*)([01]?\d|2[0-3]):([0-5]\d)", text)
     if found is None:
-        raise ValueError(f'{quote(value)} is not some days and a time; write one like "Mon-Fri 14:00"')
+        raise ValueError(f'{quote(value)} is not a list of days with a time; write one like "Mon-Fri 14:00"')
     return Deploy(_days(found[1], value), int(found[2]) * 60 + int(found[3]))
 
 

@@ -36,10 +36,11 @@ FEW_FAILURES = 10
 _ALLOWED = {"shape": (0.05, 1000.0), "sigma": (0.001, 20.0)}
 _MEANINGS: dict[Verdict, str] = {
     "ageing": "This system ages: its failure rate rises with uptime, so well-timed restarts prevent failures.",
-    "no-evidence": "There is no evidence of ageing, so there is none that restarts would prevent failures.",
+    "no-evidence": "There is no evidence of ageing, so nothing shows that restarts would prevent failures.",
     "early-failures": (
-        "Failures come mostly soon after a start, so nothing shows that restarts would prevent them. Where a life "
-        "follows a repair, an early failure may be the old fault again, which says nothing about a planned restart."
+        "Failures come mostly soon after a start, so nothing shows that restarts would prevent them. A "
+        "failure soon after a repair may be the old fault again. So it does not show that a planned restart "
+        "does harm."
     ),
 }
 
@@ -145,7 +146,8 @@ def fit_data(data: Readable, source: str, options: FitOptions) -> FittedHistory:
     ]
     if findings["verdict"] != "ageing" and history.servers != 1:
         findings["warnings"].append(
-            "Pooling unlike servers can hide ageing, as the frail ones fail first. Fit each kind with --by."
+            "Mixing different kinds of server can hide ageing, because the weak ones fail first. Fit each "
+            "kind with --by."
         )
     if (overlap := overlap_of(history)) and overlap.has_bursts:
         findings["warnings"].insert(0, overlap.warning)

@@ -94,7 +94,7 @@ def assign(node: Any, path: KeyPath, value: Any) -> None:
     key: Any
     if isinstance(node, list):
         if not step.isdecimal() or int(step) >= len(node):
-            raise ValueError(f"{quote(step)} is no position in a list of {len(node)}; count from 0")
+            raise ValueError(f"{quote(step)} is not a position in a list of {len(node)}; count from 0")
         key = int(step)
     elif not isinstance(node, dict):
         raise ValueError(f"{quote(node)} has no field {quote(step)}; shorten the path")

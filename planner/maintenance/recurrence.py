@@ -76,7 +76,7 @@ def rule_of(design: Design, restarts: Sequence[datetime]) -> Rule:
     zone = ZoneInfo(design.timezone)
     local = [moment.astimezone(zone) for moment in restarts]
     if len(local) < 2:
-        raise NoRuleError("is restarted only once, which is no rule; export without --recurring")
+        raise NoRuleError("is restarted only once, so there is no recurring rule; export without --recurring")
     first, last = local[0], local[-1]
     days = sorted({moment.weekday() for moment in local})
     every = _days_apart(sorted({moment.date() for moment in local}))
@@ -127,7 +127,7 @@ def _check_the_calendar(design: Design, rule: Rule, first: datetime, moments: li
     for since, until in design.rejuvenation.freezes:
         if frozen := next(rule.between(max(since, first.date()), until), None):
             raise NoRuleError(
-                f"has no rule that spares the freeze: {rule.in_words()} would restart it on {frozen:%Y-%m-%d}; "
+                f"has no rule that avoids the freeze: {rule.in_words()} would restart it on {frozen:%Y-%m-%d}; "
                 "export without --recurring"
             )
     if changing := next(filter(_is_at_a_clock_change, moments), None):

@@ -42,7 +42,9 @@ def _at_threshold(curve: Curve, calendar: SharedCalendar, choose: Chooser) -> Sc
         pace = due - previous if due > previous else pace
         if is_late := not (tiers := choose(ages, due, cutoff)):
             if not (tiers := choose(ages, due, first_after)):
-                raise LimitError(f"Even fresh tiers fall to the threshold at once, which needs {TOO_MANY}.")
+                raise LimitError(
+                    f"Even just after a restart, the reliability is at the threshold, which needs {TOO_MANY}."
+                )
             schedule.late, first = True, min(map(first_after, tiers))
             if deploys and deploys[-1][0] <= first:
                 hours, tiers = deploys.pop()

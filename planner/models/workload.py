@@ -66,7 +66,9 @@ class Workload(Block):
     )
     stress: Rate = Field(description="What each task being served adds to the failure rate.")
     service: AnyBlock | None = Field(None, description="The distribution of a whole request's time.")
-    task_service: AnyBlock | None = Field(None, description="That of one task; a request ends with its last.")
+    task_service: AnyBlock | None = Field(
+        None, description="The time of one task. A request ends with its last task."
+    )
 
     @classmethod
     def omissions(cls, given: set[str]) -> Iterator[Mistake]:

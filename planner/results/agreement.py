@@ -230,7 +230,7 @@ def _simplifications(outcome: TierOutcome) -> Iterator[tuple[tuple[Source, ...],
     if any(placement.has_leader for placement in map(placement_of, blocks) if placement):
         yield (
             both,
-            "the computation takes it that a failover overlaps no other outage. In the simulation it can.",
+            "the computation assumes that a failover overlaps no other outage. In the simulation it can.",
         )
     if any(isinstance(block, SelfRepairing) and block._has_interruptions for block in blocks):
         yield (
@@ -240,9 +240,7 @@ def _simplifications(outcome: TierOutcome) -> Iterator[tuple[tuple[Source, ...],
     if any(block._spread is not None for block in blocks):
         yield (
             (*both, Source.LIFETIME, Source.REPAIRS),
-            (
-                "the computation takes repair times to be exponential, and only the simulation uses repair_spread."
-            ),
+            ("the computation assumes exponential repair times, and only the simulation uses repair_spread."),
         )
     if outcome.planned_downtime > TOLERANCE * horizon:
         yield (

@@ -14,8 +14,8 @@ RESTART_RENEWS_ALL = (
     "A restart renews the whole tier, hosts included, as redeploying on new virtual machines does."
 )
 NO_RESTART_DOWNTIME = Assumption(
-    "A restart takes no downtime, as fresh copies take over first. If yours do not, give the tier a restart_downtime "
-    "or a rollout.",
+    "A restart takes no downtime, because fresh copies take over first. If your restarts stop the old copies "
+    "first, give the tier a restart_downtime or a rollout.",
     decisive=True,
 )
 NO_DURATION = Assumption(
@@ -24,13 +24,13 @@ NO_DURATION = Assumption(
 )
 INSTANT_DEPLOYS = "A deploy takes no downtime"
 ROLLOUTS_DO_NOT_WAIT = Assumption(
-    "A rollout takes its next batch away on time, even if other replicas happen to be down. It takes the replicas in "
-    "the order in which they are dealt over the zones."
+    "A rollout takes its next batch away on time, even if other replicas happen to be down. It takes the "
+    "replicas in order: one from the first zone, then one from the second, and so on."
 )
 #: Below this chance of being down, or of an outage, a design has more than six nines.
 SIX_NINES = 1e-6
 BEYOND_SIX_NINES = Assumption(
-    "Only the failures in the study count. Past six nines, causes outside it will decide the real figure.",
+    "Only the failures in the study count. Past six nines (99.9999%), other causes will decide your real availability.",
     decisive=True,
 )
 

@@ -72,7 +72,7 @@ def _about_goal(space: Space) -> Iterator[str]:
         yield "The policy interval restarts nothing, as no tier has a period. Add restart_every to a tier."
     if reader := repairs.reader_of_estimates(space):
         yield (
-            f"The answer rests on {reader}, and where units come back the chance of no outage is only an estimate. "
+            f"The answer depends on {reader}, and where units come back the chance of no outage is only an estimate. "
             "Use expected_outages or availability in the goal, and the interval policy for restarts."
         )
     kinds = set(map(kind_of, study.goal.metrics))
@@ -152,7 +152,7 @@ def _about_metrics(evaluation: Evaluation, metrics: MetricValues) -> Iterator[st
             yield f"No schedule meets {rule.text}, so this is the one of the least total cost."
     counted = [name for name in evaluation.design.goal.metrics if described(name).source is Source.REPAIRS]
     if counted and not any(outcome.method.counts_repairs for outcome in evaluation.priced_parts):
-        yield f"{counted[0]} is 0, as it counts only units that come back; give them a repair_time."
+        yield f"{counted[0]} is 0, because it counts only units that come back. Give the units a repair_time."
     if evaluation.design.downtime_cost and metrics["downtime_hours"] is None:
         yield "total_cost is unknown: downtime has a cost, but not every tier has a restore_time."
 
@@ -180,7 +180,7 @@ def _about_age(outcome: TierOutcome) -> Iterator[str]:
         return
     if not outcome.method.is_on_a_grid:
         if outcome.life.cumulative_hazard_at(tier.age) > 30:
-            yield f"by its model the tier could hardly have reached the age of {age}; check both."
+            yield f"its model says that the tier could hardly have reached the age of {age}; check both."
     elif (hazard := tier.block.outage_curves(outcome.context, tier.age).hazard_at_age) > math.log(2):
         chance = f"only {math.exp(-hazard):.0%}" if hazard < math.log(100) else "under 1%"
         yield (
@@ -219,7 +219,7 @@ def _about_tier(outcome: TierOutcome) -> Iterator[str]:
     so_far, twice_as_old = life.cumulative_hazard_at(oldest), life.cumulative_hazard_at(2 * oldest)
     is_for_ageing = len(outcome.restart_times) and not tier.rollout
     if is_for_ageing and twice_as_old <= 2 * so_far * (1 + 1e-6) and not ever_ages(life, oldest):
-        yield "its failure rate does not rise with age, so restarting it buys nothing, or does harm."
+        yield "its failure rate does not rise with age, so restarting it does not help, and may do harm."
     if tier.restart_every and (outcome.design.rejuvenation.policy not in PERIODIC or not tier.rejuvenated):
         yield "restart_every has no effect unless the policy is interval or optimal, and the tier has rejuvenate: true."
     settings, length = outcome.design.rejuvenation, outcome.design.restart_length(tier)
@@ -254,4 +254,7 @@ def _about_tier(outcome: TierOutcome) -> Iterator[str]:
                 error, renewal_error(life, float(outcome.stretches.lengths.max()), outcome.design.horizon)
             )
         if error > (repairs.PROMISED_ERROR if tier.rests_on_an_estimate else PROMISED_ERROR):
-            yield f"its curve is too sharp or uneven for full precision; the relative error may reach {error:.0e}."
+            yield (
+                "its reliability curve is too sharp or uneven to compute with full precision. The relative "
+                f"error may reach {error:.0e}."
+            )

@@ -92,7 +92,7 @@ def blank_result(space: Space, state: SearchState) -> Result:
 def why_it_failed(space: Space, state: SearchState) -> str | None:
     """None if the search has a design to report."""
     if not state.elite:
-        return "No design could be evaluated: none that was tried makes sense."
+        return "No design could be evaluated: in each one that was tried, the values contradict each other."
     if state.elite[0].violation >= FAILED:
         return f"No design could be evaluated: {try_design(space, state.elite[0].vector).error}"
     try:

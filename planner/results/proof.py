@@ -21,7 +21,7 @@ def certainty(space: Space, state: SearchState, incumbent: Evaluation) -> tuple[
     if reason := _gap(space, state, incumbent) or state.doubt:
         return False, f"Not proven: {reason}."
     if space.goal_is_simulated and space.variables:
-        return False, f"Not proven: all {state.evaluated:,} designs that make sense were tried, but {NOISE}."
+        return False, f"Not proven: all {state.evaluated:,} valid designs were tried, but {NOISE}."
     if any(space.simulates_metric(rule.metric) for rule in space.study.goal.require):
         return False, "Not proven: nothing was left open, and the requirements were judged by a simulation."
     if doubt := _doubt(space, state, incumbent):
@@ -29,10 +29,10 @@ def certainty(space: Space, state: SearchState, incumbent: Evaluation) -> tuple[
     if confidence_of(space) and simulates(space.study):
         return False, f"Not proven: {NOISE}."
     if reader := reader_of_estimates(space):
-        return False, f"Not proven: it rests on {reader}, which here is an estimate."
+        return False, f"Not proven: the answer depends on {reader}, which is only an estimate in this study."
     if not space.variables and not incumbent.design.is_optimal:
         return True, "Nothing was left open, so this is an evaluation of one design."
-    how = f"all {state.evaluated:,} designs that make sense were evaluated"
+    how = f"all {state.evaluated:,} valid designs were evaluated"
     if state.tier_options:
         how = f"every combination of the tiers' {state.tier_options:,} options was covered"
     if incumbent.design.is_optimal:
@@ -40,7 +40,7 @@ def certainty(space: Space, state: SearchState, incumbent: Evaluation) -> tuple[
         how += " every number of restarts that could matter, at their best times"
     inputs = " for the best guesses of the uncertain inputs" if paths_of(space) else ""
     if confidence_of(space):
-        inputs = f" for the objective at the best guesses and the requirements in {DRAWS} draws"
+        inputs = f" (the objective uses the best guesses, and the requirements use {DRAWS} draws)"
     return True, f"Proven{' optimal' if state.front else ' infeasible'}{inputs}: {how}."
 
 
@@ -50,7 +50,10 @@ def about_the_ends(space: Space, vector: DesignVector) -> str:
     if not names:
         return ""
     which = f"{names[0]} is" if len(names) == 1 else f"{names[0]} and {len(names) - 1} more are"
-    return f" {which} at the end of {'their ranges' if names[1:] else 'its range'}; try beyond."
+    return (
+        f" {which} at the end of {'their ranges' if names[1:] else 'its range'}, so a wider range may give a "
+        "better design."
+    )
 
 
 def _is_at_an_end(variable: Variable, element: float) -> bool:
@@ -70,15 +73,15 @@ def _gap(space: Space, state: SearchState, incumbent: Evaluation) -> str | None:
     if incumbent.design.is_optimal and len(space.study.goal.objectives) > 1 and state.strategy != "exact":
         return "each design's restarts were chosen for the first objective alone. The exact strategy tries them all"
     if not state.covered and state.tier_options:
-        return "there were too many trade-offs between the tiers to keep them all"
+        return "the tiers have so many good combinations that the search had to drop some"
     if not state.covered:
         times = [each.name for each in space.variables if each.size is None and each.unit == "hours"]
         remedy = (
-            f"A step for {listed(times)} leaves fewer to try"
+            f"To have fewer designs to try, give {listed(times)} a step"
             if times
-            else "A larger search.budget tries more"
+            else "To try more designs, raise search.budget"
         )
-        return f"the best of the {state.evaluated:,} designs that were tried. {remedy}"
+        return f"this is the best of the {state.evaluated:,} designs that were tried. {remedy}"
     if state.failed:
         return f"{state.failed:,} designs or options could not be evaluated"
     return None

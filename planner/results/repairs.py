@@ -28,14 +28,15 @@ RATE_POINTS, RATE_PEAKS = 240, 8
 INDEPENDENT = (
     "Units that come back crash independently, and go on ageing while their host, zone or tier is down."
 )
-UNCOORDINATED = "Nobody coordinates recycles, so one that leaves too few working is an outage."
+UNCOORDINATED = "Nobody coordinates recycles, so a recycle that leaves too few units working is an outage."
 ALL_OF_THAT_AGE = (
-    "With an age, every unit is up and has that age; one that has been recycled by then is in its long run."
+    "If a tier has an age, all its units start working and have that age. A unit that would have been "
+    "recycled by then starts in a random state of its cycle."
 )
-FAILOVER_ALONE = "The computed outages and downtime take it that a failover overlaps no other outage."
+FAILOVER_ALONE = "The computed outages and downtime assume that a failover overlaps no other outage."
 ESTIMATES = (
     "Where units come back before the first outage, reliability and mttf_hours are estimates, which can be several "
-    "times too pessimistic if repairs are slow. Go by expected_outages and availability."
+    "times too pessimistic if repairs are slow. Rely on expected_outages and availability instead."
 )
 
 
@@ -98,7 +99,8 @@ def about_curves(outcome: TierOutcome) -> Iterator[str]:
         )
     if error > PROMISED_ERROR and not outcome.design.is_coupled:
         yield (
-            f"its curves stay too sharp for the grid, so its outages and downtime may be off by {error:,.0%}."
+            "its outage rate changes too quickly to compute precisely, so its outages and downtime may be off "
+            f"by {error:,.0%}."
         )
     for _, block in descendants(tier.block):
         if (

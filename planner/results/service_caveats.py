@@ -35,7 +35,7 @@ _REMEDIES = {
         "zone outages",
         "Raise zones.count, allow more replicas, or give a shorter reschedule_time",
     ),
-    Cause.FAILOVERS: ("failovers", "More replicas do not help; make a failover faster, or more sure to work"),
+    Cause.FAILOVERS: ("failovers", "More replicas do not help; make the failover faster or more reliable"),
     Cause.RESTARTS: (
         "restarts",
         "Lower rollout.batch or the restart_downtime, or restart less often or when the traffic is low",
@@ -208,7 +208,7 @@ def _about_later_windows(answer: Evaluation, metrics: MetricValues) -> Iterator[
         now, then = (format_percent(each.get(name) or 0.0) for each in (metrics, values))
         miss = f", which misses {missed[0].text}" if missed else ""
         yield (
-            f"Everything starts new, so this short horizon flatters the design. It misses the SLO in {now} of the "
-            f"windows in the first {format_time(design.horizon)}, but in {then} of the first {SETTLED_WINDOWS}{miss}. "
-            f"{advice}"
+            "Everything starts new, so this short horizon makes the design look better than it is. It misses "
+            f"the SLO in {now} of the windows in the first {format_time(design.horizon)}, but in {then} of the "
+            f"first {SETTLED_WINDOWS}{miss}. {advice}"
         )

@@ -53,12 +53,13 @@ def uncertainty(
     solved = [number for number, each in enumerate(drawn) if each.metrics]
     if count < DRAWS:
         warnings.append(
-            f"The tiers are slow to solve, so the ranges and chances rest on {count} draws, and are rough."
+            f"The tiers are slow to solve, so the ranges and chances come from only {count} draws, and are rough."
         )
     if len(solved) < count:
         warnings.append(
-            f"In {count - len(solved)} of the {count} draws the inputs make no sense together, or cannot be solved. "
-            "Those miss every requirement, and are not in the ranges; narrow the intervals."
+            f"In {count - len(solved)} of the {count} draws the inputs contradict each other, or cannot be "
+            "solved. These draws count as missing every requirement, and are left out of the ranges. Narrow "
+            "the intervals."
         )
     columns = {
         name: np.array([each.metrics.get(name) for each in drawn if each.metrics], float) for name in names

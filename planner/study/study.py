@@ -76,7 +76,11 @@ class Tier(Holder):
     restart_downtime: Time = Field(0.0, description="How long a restart keeps the tier down.")
     age: Time = Field(0.0, description="The time since its last restart, when the plan begins.")
     restart_every: PositiveTime | None = Field(
-        None, description="Its period under the interval policy; under optimal, the longest that it may go."
+        None,
+        description=(
+            "The time between restarts under the policy interval. Under optimal, the longest time between "
+            "them."
+        ),
     )
     target: Target | None = Field(None, description="What an exported schedule restarts.")
     rejuvenate: bool | None = Field(None, description="Whether the policy may restart it.")

@@ -42,7 +42,7 @@ def list_jobs(
     limit: Limit = 50,
     offset: int = 0,
     plan: Annotated[
-        str | None, Query(description="Only this plan's runs, or with \"none\" no plan's.")
+        str | None, Query(description='Only this plan\'s runs. "none" hides the runs of all plans.')
     ] = None,
 ) -> JobPage:
     """List jobs, newest first."""

@@ -34,7 +34,7 @@ def add_plan(
     cron: Annotated[str, Query(description="When to plan again, in the study's zone.")] = "0 6 * * *",
     job: Annotated[str | None, Query(description="Take this job's best design, in place of a body.")] = None,
     assume_restarts: Annotated[
-        bool, Query(description="Take planned restarts as made when they come due.")
+        bool, Query(description="Assume that each planned restart happens on time.")
     ] = False,
     file_name: FileName = "study",
 ) -> PlanView:
@@ -69,7 +69,13 @@ def undo_record(
     plans: ThePlans,
     id: str,
     record: Annotated[
-        int | None, Query(description="The number of the plan's last_record. Any other record is then safe.")
+        int | None,
+        Query(
+            description=(
+                "The number of the plan's last_record. If the last record has another number, nothing is "
+                "undone."
+            )
+        ),
     ] = None,
 ) -> PlanView:
     """Take back the last record, and plan again."""

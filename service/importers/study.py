@@ -93,7 +93,10 @@ def study_of(manifests: Manifests, measured: Mapping[str, Measured], prices: Pri
 def _main_assumptions(
     manifests: Manifests, tiers: dict[str, ImportedTier], prices: Prices, has_traffic: bool
 ) -> Iterator[str]:
-    yield "impact: all requests fail while any tier is down. Lower it for a tier that only some need, or set 0."
+    yield (
+        "impact: all requests fail while any tier is down. Lower it for a tier that only some requests need. "
+        "Set 0 for an optional tier."
+    )
     guessed = [
         name
         for name, tier in tiers.items()

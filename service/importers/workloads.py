@@ -128,7 +128,7 @@ def _kind_of(node: Node) -> str:
     """Operators have kinds of the same names in groups of their own, such as a StatefulSet of apps.kruise.io."""
     kind, group = node.get("kind").text, node.get("apiVersion").text.rpartition("/")[0]
     if kind not in _READ and (meant := [each for each in _READ if each.lower() == "".join(words(kind))]):
-        raise node.get("kind").error(f"{quote(kind)} is no kind that Kubernetes takes; write {meant[0]}")
+        raise node.get("kind").error(f"{quote(kind)} is not a kind that Kubernetes accepts; write {meant[0]}")
     return (
         kind
         if group in ("", "apps", "extensions", "batch", "autoscaling", "policy")
@@ -244,7 +244,7 @@ def _selector(spec: Node, labels: dict[str, str]) -> str:
     own = selector.get("matchLabels").pairs() if not selector.get("matchExpressions").items() else {}
     pairs = [f"{key}={value}" for key, value in (own or labels).items()]
     if wrong := [pair for pair in pairs if not re.fullmatch(LABEL, pair)]:
-        raise selector.error(f"{quote(wrong[0])} is not a label that Kubernetes takes; correct it")
+        raise selector.error(f"{quote(wrong[0])} is not a label that Kubernetes accepts; correct it")
     return ",".join(pairs)
 
 

@@ -118,9 +118,9 @@ def what_to_do(result: Result) -> list[str]:
         return [
             f"No design meets the requirements. The closest has {choices}.",
             *slo.lead(result),
-            "Relax what it misses, or remove the cause that the warning names."
+            "Relax the requirement that it misses, or remove the cause that the warning names."
             if _misses_the_slo(result)
-            else "Relax what it misses, or widen a range.",
+            else "Relax the requirement that it misses, or widen a range.",
         ]
     restarted = {tier for restart in result["schedule"] for tier in restart["tiers"]}
     found = slo.lead(result)
@@ -129,8 +129,8 @@ def what_to_do(result: Result) -> list[str]:
         found.append(f"No design is best in every way: see the trade-offs. This one is the best for {first}.")
     if design["variables"] or restarted:
         actions = [
-            *_changes(result, design),
             *result.get("advice", []),
+            *_changes(result, design),
             *([f"Choose {choices}."] if choices else []),
         ]
         found += actions or (["Keep today's design."] if _today(result) else [])
@@ -256,15 +256,18 @@ def _chance(share: float, draws: int) -> str:
 def _price_of_confidence(result: Result, without: WithoutConfidence, draws: int) -> str:
     price, name = without["price"], next(iter(without["metrics"]))
     if price is not None and price <= 0:
-        return f"The confidence costs nothing{'' if without['covered'] else ', among the designs tried'}."
+        return f"Asking for this confidence costs nothing{'' if without['covered'] else ', among the designs tried'}."
     other = all_of([in_words(result, *each) for each in without["variables"].items()])
-    instead = f"{other} would do, with a chance of {_chance(without['chance'], draws)}."
+    instead = (
+        f"{other} would be chosen, which meets the requirements with a chance of "
+        f"{_chance(without['chance'], draws)}."
+    )
     if without["chance"] > result["goal"].get("confidence", 1.0) - CLOSE_CALL:
         instead += " That is a close call, within the error of the draws."
     if price is None:
         return f"Without the confidence, {instead}"
     amount = ("" if without["covered"] else "at least ") + formatting.amount(name, significant(price, 3))
-    return f"The confidence costs {amount} in {formatting.in_a_sentence(name)}. Without it, {instead}"
+    return f"Asking for this confidence costs {amount} in {formatting.in_a_sentence(name)}. Without it, {instead}"
 
 
 def _how_likely(requirement: str, chance: str) -> str:
@@ -283,15 +286,15 @@ def how_sure(result: Result) -> list[str]:
     ]
     if len(sentences) > 1:
         sentences.append(
-            f"All hold together with a chance of {_chance(found['chance'] or 0, found['draws'])}."
+            f"All the requirements hold together with a chance of {_chance(found['chance'] or 0, found['draws'])}."
         )
     if without := found["without_confidence"]:
         sentences.append(_price_of_confidence(result, without, found["draws"]))
     if len(found["drivers"]) > 1 and found["metric"]:
         first = found["drivers"][0]
         sentences.append(
-            f"Measure {first['input']} better first: it makes {formatting.share(first['share'])} of the spread in "
-            f"{formatting.in_a_sentence(found['metric'])}."
+            f"Measure {first['input']} more precisely first. It causes {formatting.share(first['share'])} of "
+            f"the uncertainty in {formatting.in_a_sentence(found['metric'])}."
         )
     return sentences
 
@@ -299,7 +302,7 @@ def how_sure(result: Result) -> list[str]:
 def drivers(result: Result) -> TextTable:
     found = result.get("uncertainty")
     rows = [(each["input"], formatting.share(each["share"])) for each in (found["drivers"] if found else ())]
-    return TextTable("Uncertain inputs", ("Input", "Share of the spread"), rows if len(rows) > 1 else [])
+    return TextTable("Uncertain inputs", ("Input", "Share of the uncertainty"), rows if len(rows) > 1 else [])
 
 
 def trade_offs(result: Result, most: int | None = None) -> TextTable:

@@ -51,7 +51,7 @@ def skipped_rows(fit: "Fit") -> TextTable:
 
 
 def reading(fit: "Fit") -> list[str]:
-    counts = f"{fit['rows']:,} lives: {fit['failures']:,} failures and {fit['censored']:,} censored"
+    counts = f"{fit['rows']:,} lives: {fit['failures']:,} failures and {fit['censored']:,} censored (no failure seen)"
     return [
         f"{fit['format']}; {counts}; {counted(fit['skipped_rows'], 'row')} skipped.",
         *fit["reading"],

@@ -39,14 +39,14 @@ def _optimal_in_words(result: Result, metrics: MetricValues, optimal: MetricValu
     if {"maximize": name} in result["goal"]["objectives"]:
         gain = -gain
     if gain <= 1e-9 * abs(now or 0.0):
-        return "On this design the optimal policy would do no better than the threshold."
+        return "With this design, the policy optimal would do no better than the threshold."
     saving = (
         f"save {figures.figure(name, {name: gain}, 3)}"
         if name == "total_cost"
         else f"improve {formatting.in_a_sentence(name)}"
     )
     return (
-        f"On this design the optimal policy would {saving}: from {figures.figure(name, metrics)} to "
+        f"With this design, the policy optimal would {saving}: from {figures.figure(name, metrics)} to "
         f"{figures.figure(name, optimal)}, with {figures.figure('restarts', optimal)} restarts."
     )
 
@@ -63,13 +63,17 @@ def sentences(result: Result) -> list[str]:
         found.append(f"The largest share of outages, {formatting.share(shares[worst])}, comes from {worst}.")
     binding = [rule for rule in explanation["requirements"] if rule["binds"]]
     found += [
-        f"The requirement {rule['requirement']} binds: the design has {figures.figure(rule['metric'], metrics)}."
+        f"The requirement {rule['requirement']} limits the choice: the design has "
+        f"{figures.figure(rule['metric'], metrics)}."
         for rule in binding
     ]
     if explanation["requirements"] and explanation["steps"] and not binding:
-        found.append("No requirement binds within one step of this design.")
+        found.append("No requirement rules out a better design that is one step away.")
     if explanation["left_out"]:
-        found.append(f"{explanation['left_out']} further steps and inputs were too slow to try.")
+        found.append(
+            f"{explanation['left_out']} more nearby designs and inputs were not tried, because they would take "
+            "too long."
+        )
     return found
 
 

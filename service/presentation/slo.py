@@ -43,8 +43,11 @@ def lead(result: Result) -> list[str]:
     if not slo or not design:
         return []
     share = how_often_kept(design)
-    verb = "Keeps" if result["best"] else "It keeps"
-    return [f"{verb} {target(slo)} in {share} of {'the simulated ' * (share == 'none')}{windows(slo)}."]
+    # Without a best design, the sentence before this one has named the design.
+    subject = "It" if not result["best"] else "The best design" if design["variables"] else "This design"
+    return [
+        f"{subject} keeps {target(slo)} in {share} of {'the simulated ' * (share == 'none')}{windows(slo)}."
+    ]
 
 
 def _of_budget(used: float) -> str:
@@ -66,10 +69,13 @@ def budget(slo: SloSummary | None) -> TextTable:
     used, causes = slo["budget_used"], slo["causes"]
     rows = [
         ("A typical window uses", _of_budget(used["median"])),
-        ("A bad one (1 in 20) uses", _of_budget(used["p95"])),
+        ("A bad window (1 in 20) uses", _of_budget(used["p95"])),
     ]
     if causes["tiers"]:
-        rows += [("By tier", _largest(causes["tiers"], {})), ("By cause", _largest(causes["kinds"], CAUSES))]
+        rows += [
+            ("Used by tier", _largest(causes["tiers"], {})),
+            ("Used by cause", _largest(causes["kinds"], CAUSES)),
+        ]
     outage = format_time(slo["window_hours"] * (1 - slo["target"]), 3)
     return TextTable(f"The error budget: {outage} of full outage in each window", (), rows, words=2)
 
@@ -95,16 +101,18 @@ def _effect(loss: ZoneLoss) -> str:
     if not loss["shortfall"] or loss["reschedule_hours"] == 0:
         chance = loss["failover_chance"]
         return (
-            f"serves on, after a failover in {formatting.share(chance)} of cases" if chance else "serves on"
+            f"keeps serving, after a failover in {formatting.share(chance)} of cases"
+            if chance
+            else "keeps serving"
         )
     reschedule = loss["reschedule_hours"]
-    until = "until it is back" if reschedule is None else f"for up to {format_time(reschedule)}"
+    until = "until the zone is back" if reschedule is None else f"for up to {format_time(reschedule)}"
     if (share := loss["failed_share"]) is None:
         return f"is down {until}; the tier's other parts may still serve"
     return (
         f"fails {formatting.share(share)} of the requests {until}"
         if share
-        else "is short, but fails no request"
+        else "has too few replicas, but fails no request"
     )
 
 

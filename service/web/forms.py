@@ -54,7 +54,8 @@ async def claim(request: Request) -> None:
             raise HTTPException(303, "This form has been handled already.", {"Location": location})
         if time.monotonic() > deadline:
             raise ConflictError(
-                "This form was sent before, and that has not ended. Look whether it took effect."
+                "This form was already sent, and the server is still working on it. Check whether it took "
+                "effect before you send it again."
             )
         await asyncio.sleep(0.1)
     request.state.form_key = key

@@ -79,7 +79,7 @@ def _counts(cells: Cells) -> Array | None:
     )
     table.skip(
         ~((counts >= 0) & (counts % 1 == 0) & (counts <= MAX_COUNT)),
-        f"its count is no whole number from 0 to {MAX_COUNT:,}",
+        f"its count is not a whole number from 0 to {MAX_COUNT:,}",
     )
     table.leave_out(counts == 0, "{:,} rows have a count of 0.")
     return counts

@@ -156,7 +156,7 @@ def _gaps(cells: Cells, times: Times, outages: _Outages) -> History:
         *(["after its last (--until counts it)"] if times.until is None else []),
     ]
     if left_out:
-        table.notes.append(f"Left out is the time {' and '.join(left_out)}.")
+        table.notes.append(f"The fit leaves out the time {' and '.join(left_out)}.")
     if (servers := int(last.sum())) > max(len(last) / FEW_OUTAGES_EACH, 1):
         table.warnings += _about_a_fleet(servers, bool(left_out), bool(cells.options.fleet))
     began, ended = began[known], ended[known]

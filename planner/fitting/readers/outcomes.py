@@ -114,7 +114,7 @@ def planned_outages(table: HistoryTable, options: FitOptions) -> Mask:
     ).astype(bool)
     if planned.any():
         table.notes.append(
-            f"{planned.sum():,} outages were planned, by {quote(table.names[column])}, and are no failures."
+            f"{planned.sum():,} outages were planned, by {quote(table.names[column])}, and do not count as failures."
         )
     return planned
 

@@ -165,7 +165,7 @@ def history_in(series: list[Series]) -> Records:
         return Records(FORMAT, records, "samples")
     name = next((name for name in sorted(names) if name and not START_TIME.search(name)), None)
     raise UnusableError(
-        f"holds {quote(name) if name else 'values that have no name'}, which is no start time or uptime; "
+        f"holds {quote(name) if name else 'values that have no name'}, which is not a start time or an uptime; "
         "query one like process_start_time_seconds or container_start_time_seconds. For memory, or another gauge that "
         "climbs, use spareplan trend"
     )

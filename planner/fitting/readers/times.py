@@ -164,7 +164,8 @@ class Times:
         is_number = bool(_NUMBER.fullmatch(text.strip()))
         if self._counted and not is_number:
             raise InputError(
-                f"--{name} {quote(text)} is no number, but the file's times count from an origin; give one"
+                f"--{name} {quote(text)} is not a number, but the file's times are numbers that count from an "
+                "origin; give a number"
             )
         with suppress(ValueError, OverflowError):
             # Beside dates, a small number would be a time in 1970.

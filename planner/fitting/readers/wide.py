@@ -24,7 +24,7 @@ def stacked(table: HistoryTable, time: int, columns: list[int], name: str) -> No
         [table.columns[column][row] for row, column in cells],
     ]
     table.notes.append(
-        f"Each of its {len(columns):,} columns beside the time is one server's. "
+        f"Each of its {len(columns):,} value columns holds one server. "
         f'They are read as rows, with a "server" and a "{name}".'
     )
     table.names, table.lines = [table.names[time], "server", name], [table.lines[row] for row, _ in cells]

@@ -28,7 +28,7 @@ def no_leak(found: Analysis) -> Iterator[str]:
 def leak(found: Analysis, median: float, first_percent: float) -> Iterator[str]:
     limit, leaking = found.limit, found.fitted_servers
     moves = f"{'falls' if found.falls else 'grows'} by {limit.shown(found.growth)} an hour"
-    yield f"It leaks: it {moves}, from {limit.shown(found.as_given(found.start))}."
+    yield f"It leaks: it {moves}, from {limit.shown(found.as_given(found.start))} at the start of a life."
     if found.healthy:
         yield (
             f"Only {len(leaking):,} of the {len(leaking) + len(found.healthy):,} servers "
@@ -40,7 +40,10 @@ def leak(found: Analysis, median: float, first_percent: float) -> Iterator[str]:
         f"and 1% by {format_time(first_percent, 2)}."
     )
     if found.hours_left is not None:
-        yield f"The first running process reaches it {format_time(found.hours_left, 2)} after the last sample."
+        yield (
+            f"Of the processes that still run, the first reaches the limit {format_time(found.hours_left, 2)} "
+            "after the last sample."
+        )
 
 
 def about_drops(found: Analysis) -> Iterator[str]:
@@ -62,25 +65,30 @@ def about_drops(found: Analysis) -> Iterator[str]:
 
 def how_it_was_read(found: Analysis) -> Iterator[str]:
     if found.falls:
-        yield "The limit lies below the gauge, so it is read as what is left. A block counts what has been used up."
+        yield (
+            "The limit lies below the gauge, so it is read as what is left. The block for a study counts what "
+            "has been used up."
+        )
     if any(each.starts is not None for each in found.gauge.servers):
-        yield "The start times mark off the lives."
+        yield "Each new start time begins a new life."
     if any(len(life.collections) for life in found.lives):
-        yield "The growth is that of the floors between collections. A process dies when its peaks reach the limit."
+        yield (
+            "The growth is measured on the low points after each garbage collection. A process dies when its "
+            "peaks reach the limit."
+        )
     if repeats := sum(split.repeats for split in found.splits):
         yield (
             f"Left out {counted(repeats, 'sample')} that only repeat the last value of a series. Prometheus does that "
             "for five minutes after a container has died."
         )
     if lulls := sum(split.in_lulls for split in found.splits):
-        yield f"Left out {counted(lulls, 'sample')} in lulls, after which the gauge was back on its line."
+        yield f"Left out {counted(lulls, 'sample')} in short dips, after which the gauge returned to its trend."
     if unused := len(found.all_lives) - len(found.lives):
-        why = (
-            "not leaking, too short or more than are needed"
-            if found.healthy
-            else "too short or more than are needed"
+        healthy = "they do not leak, because " if found.healthy else ""
+        yield (
+            f"Left out {unused:,} of the {len(found.all_lives):,} lives, because {healthy}they are too short, "
+            "or because there are already enough lives."
         )
-        yield f"Left out {unused:,} of the {len(found.all_lives):,} lives, as {why}."
     if any(growth.has_a_daily_cycle for growth in found.growths):
         yield "It has a daily cycle, so only samples that are whole days apart were compared."
 
@@ -112,12 +120,18 @@ def about_the_data(found: Analysis) -> Iterator[str]:
 def about_the_leak(found: Analysis, median: float) -> Iterator[str]:
     longest = max(growth.length for growth in found.growths)
     if len(found.lives) < MIN_LIVES_FOR_A_SPREAD:
-        yield f"With so few lives the spread is assumed to be {DEFAULT_SPREAD}. The 1% age rests on it."
+        yield (
+            f"With so few lives the spread is assumed to be {DEFAULT_SPREAD}. The age by which 1% of lives "
+            "reach the limit depends on that guess."
+        )
     elif not found.all_grow:
-        yield "Some lives hardly grow, so they may be of another kind; the spread is that of the quicker half."
+        yield (
+            "Some lives hardly grow, so they may be another kind of process. The spread is measured on the "
+            "faster half of the lives."
+        )
     if median > FAR_AHEAD * longest:
         yield (
-            f"This looks far past the data: the longest life that was watched is {format_time(longest)}. "
+            f"This forecast looks far past the data: the longest life that was watched is {format_time(longest)}. "
             "The growth is assumed to go on."
         )
     if all(life.began is None for life in found.lives):

@@ -145,7 +145,7 @@ def _fault(diagram: Diagram) -> str | None:
     states = {diagram.initial, *(state for move in diagram.transitions for state in move[:2])}
     for source, target, rate in diagram.transitions:
         if source == target or not 0 <= rate < math.inf:
-            return f"{source} -> {target} at {rate} is no move; give two states and a rate of 0 or more"
+            return f"{source} -> {target} at {rate} is not a valid transition; give two states and a rate of 0 or more"
     if unknown := [state for state in diagram.up if state not in states]:
         return f"the up state {quote(unknown[0])} is in no transition; {suggest(unknown[0], states)}"
     return None if diagram.initial in diagram.up else f"the initial state {quote(diagram.initial)} is not up"

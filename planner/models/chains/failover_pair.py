@@ -30,9 +30,13 @@ class FailoverPair(ChainBlock):
 
     failure_rate: FailureRates = Field(description="A node's failure rate in each of its roles.")
     repair_time: PositiveTime = Field(description="The mean time to repair a node.")
-    activation_time: Time | None = Field(None, description="For a node to start its own job.")
-    takeover_time: Time | None = Field(None, description="To notice a failure and take on that job.")
-    handback_time: Time | None = Field(None, description="To notice a repair and give the job back.")
+    activation_time: Time | None = Field(None, description="The mean time for a node to start its own job.")
+    takeover_time: Time | None = Field(
+        None, description="The mean time to notice a failure and take over that job."
+    )
+    handback_time: Time | None = Field(
+        None, description="The mean time to notice a repair and give the job back."
+    )
 
     @classmethod
     def omissions(cls, given: set[str]) -> Iterator[Mistake]:

@@ -61,8 +61,8 @@ ZONES_OF_ITS_OWN = (
 )
 RANDOM_LEADER = "The leader is a working replica picked at random."
 SHEDS_LOAD = Assumption(
-    "A tier with too few replicas for its load fails only the requests that it cannot serve. If yours collapses "
-    "under overload, give need in place of load.",
+    "A tier with too few replicas for its load fails only the requests that it cannot serve. If your tier "
+    "collapses under overload, give need in place of load.",
     decisive=True,
 )
 
@@ -87,9 +87,9 @@ def _zone_curves(zone: Block, context: Context) -> OutageCurves:
 class Failover(FrozenRecord):
     """One replica leads, and losing it is an outage."""
 
-    time: Time = Field(description="How long another takes to lead.")
+    time: Time = Field(description="How long it takes until another replica leads.")
     success: Probability = Field(1.0, description="The chance that this works.")
-    fallback: Time | None = Field(None, description="How long the outage lasts if it does not.")
+    fallback: Time | None = Field(None, description="How long the outage lasts if the failover fails.")
 
     @classmethod
     def omissions(cls, given: set[str]) -> Iterator[Mistake]:
@@ -125,12 +125,17 @@ class Replicas(ReplicaSet, ChainBlock):
     recycle: Recycle | None = Field(None, description="When each replica is replaced on purpose.")
     zones: Annotated[int, whole(0, limits.ZONES)] | None = Field(
         None,
-        description="Over how many zones the replicas are dealt in turn. Without zone, these are the shared zones.",
+        description=(
+            "The number of zones that the replicas are spread over, evenly. Without zone, these are the "
+            "shared zones."
+        ),
     )
     zone: AnyBlock | None = Field(
         None, description="One zone, with a repair_time. Its replicas are down while it is."
     )
-    failover: Failover | None = Field(None, description="If one replica leads: what losing it takes.")
+    failover: Failover | None = Field(
+        None, description="If one replica leads: how long the service is down after it loses the leader."
+    )
     load: Annotated[float, quantity(parse_number, "above 0", MIN_QUANTITY)] | None = Field(
         None,
         description="In place of need: how many replicas' worth of work there is at the peak of the traffic.",
@@ -149,7 +154,7 @@ class Replicas(ReplicaSet, ChainBlock):
                 "is down with fewer replicas",
             )
         if "zone" in given and "zones" not in given:
-            yield ("zones",), "is missing; add over how many the replicas are dealt"
+            yield ("zones",), "is missing; add the number of zones that the replicas are spread over"
 
     @property
     def needed(self) -> int:

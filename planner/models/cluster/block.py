@@ -29,8 +29,8 @@ Servers = Annotated[int, whole(1, limits.SERVERS)]
 # A load so close above a whole number is that number, and the excess is rounding.
 LOAD_ROUNDING = 1e-9
 SERVERS_STAY_FAILED = Assumption(
-    "In a cluster a failed server stays failed until a restart or an outage. If yours come back, this can be far off: "
-    "set restart: true, not servers.",
+    "In a cluster, a failed server stays failed until a restart or an outage. If your servers come back by "
+    "themselves, this answer can be far off. In that case, replace servers with restart: true.",
     decisive=True,
 )
 
@@ -184,7 +184,10 @@ class Cluster(SelfRestarting, Block):
         if self.active == self.needed and process.gap and process.standbys:
             yield "only as many servers are active as are needed, so every replacement is an outage; raise active."
         if self.need and self.need < self.load * (1 - LOAD_ROUNDING):
-            yield f"{self.need} servers cannot carry a load of {self.load:.4g}, though need says that they suffice."
+            yield (
+                f"{self.need} servers cannot carry a load of {self.load:.4g}, although need says that they are "
+                "enough."
+            )
         if self._stages is None:
             yield "a further failure is due within one replacement_time, so the closed-form stages do not apply."
         if self.rolling_restart and (skipped := failure_free_path(process, context.horizon).skipped):

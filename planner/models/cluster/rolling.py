@@ -25,7 +25,7 @@ def failure_free_path(process: Process, hours: float) -> FailureFreePath:
     turns = max(math.ceil(hours / process.restart_spacing * (1 - 1e-9)) - 1, 0)
     if turns > limits.RESTARTS:
         raise LimitError(
-            f"Rolling needs more restarts than the limit of {limits.RESTARTS:,}; lengthen rolling_restart."
+            f"The rolling_restart needs more restarts than the limit of {limits.RESTARTS:,}; lengthen rolling_restart."
         )
     wear, working = np.zeros(process.active), np.ones(process.active, dtype=bool)
     away: deque[tuple[float, int]] = deque()

@@ -24,12 +24,19 @@ AT_ONCE = 8
 LAST_LEVEL_IF_INFEASIBLE = 1
 DOUBTS = {
     Doubt.NONE: "",
-    Doubt.OTHER_TIMES: "the best restart times for the goal differ from the cheapest, so others may be better",
-    Doubt.NOT_A_SUM: "the goal reads a metric for which restart times can only be chosen roughly",
+    Doubt.OTHER_TIMES: (
+        "the best restart times for this goal can differ from the cheapest ones, and not all times were tried"
+    ),
+    Doubt.NOT_A_SUM: "the goal uses a metric for which restart times can only be chosen roughly",
     Doubt.ONE_IN_A_WINDOW: "restarts are free, so only one in each window was tried. Add a restart_cost",
     Doubt.AGEING_ZONES: "the restart times were chosen as if the zones failed at a constant rate",
-    Doubt.COARSE: "the restart times were chosen on a grid that is coarse beside the risk's curve",
-    Doubt.ENDLESS_FRONT: "the front goes on with ever more restarts. Require a limit on total_cost or restarts",
+    Doubt.COARSE: (
+        "the restart times were chosen from a grid of times, and the risk changes faster than that grid can "
+        "follow"
+    ),
+    Doubt.ENDLESS_FRONT: (
+        "each further restart gives one more trade-off, with no end. Require a limit on total_cost or restarts"
+    ),
     Doubt.PAST_THE_LIMIT: f"a tier may do better with more restarts than the limit of {limits.OPTIMAL_RESTARTS:,}",
 }
 

@@ -89,7 +89,9 @@ def _combine(
     choices, _, complete = best(feasible, separation)
     state.covered = complete and len(choices) <= MAX_FRONT
     if not state.covered:
-        state.notes.append("There were too many trade-offs to keep them all, so the front was thinned.")
+        state.notes.append(
+            "There were too many trade-offs to keep them all, so some were dropped from the list."
+        )
     if space.study.is_optimal:
         state.doubt = NOISE if simulates(space.study) else doubt_of_schedules(tiers, separation)
         tiers = evaluated
@@ -128,7 +130,7 @@ def _why_sums_may_be_wrong(
         spread = numbers[:: math.ceil(len(numbers) / CHECKED_OPTIONS)]
         if not is_tabulated_rightly(space, separation, name, np.union1d(spread, options.numbers[chosen[:1]])):
             return (
-                f"the short cut of {name}'s model disagrees with its evaluation. Use the exhaustive strategy"
+                f"the shortcut of {name}'s model disagrees with its evaluation. Use the exhaustive strategy"
             )
     if not shares_downtime(space):
         return ""

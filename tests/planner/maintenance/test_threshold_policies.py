@@ -103,7 +103,7 @@ def test_every_metric_of_a_system_that_can_be_worked_by_hand():
     }
     assert {name: result["best"]["metrics"][name] for name in expected} == near(expected, 1e-9)
     assert result["warnings"] == [
-        "a: its failure rate does not rise with age, so restarting it buys nothing, or does harm."
+        "a: its failure rate does not rise with age, so restarting it does not help, and may do harm."
     ]
 
 

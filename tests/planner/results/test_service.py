@@ -28,7 +28,7 @@ def shop():
 def test_the_answer_leads_with_the_slo_and_the_changes(shop):
     kept = 1 - shop["best"]["metrics"]["breach_chance"]
     assert answer.what_to_do(shop) == [
-        f"Keeps 99.9% in {100 * kept:.2f}% of 30-day windows.",
+        f"This design keeps 99.9% in {100 * kept:.2f}% of 30-day windows.",
         "Change web from 4 to 5 replicas.",
     ]
     assert (shop["search"]["proven_optimal"], shop["simulation"]["search_runs"]) == (False, 2000)
@@ -46,7 +46,7 @@ def test_todays_design_stands_beside_the_new_one(shop):
 def test_what_a_lost_zone_does(shop):
     assert slo.zone_loss(shop).rows == [
         ("web", "3 of 5 left, needs 3.5", "fails 14% of the requests until it is back"),
-        ("db", "2 of 3 left, needs 2", "serves on"),
+        ("db", "2 of 3 left, needs 2", "keeps serving"),
     ]
 
 
@@ -96,7 +96,7 @@ def test_of_designs_that_never_miss_the_cheapest_wins():
     assert result["best"]["variables"] == {"x.replicas": 4}
     assert result["best"]["metrics"]["breach_chance"] == 0
     assert result["best"]["upper_bounds"]["breach_chance"] == near(3.68888 / 20_000, 1e-5)
-    assert answer.what_to_do(result)[0] == "Keeps 99.9% in over 99.981% of 30-day windows."
+    assert answer.what_to_do(result)[0] == "This design keeps 99.9% in over 99.981% of 30-day windows."
     assert str(answer.headline_figures(result)["Windows that miss the SLO"]) == "under 0.019%"
 
 
@@ -263,7 +263,7 @@ def test_a_value_that_is_not_set_today():
 
 def test_the_one_tier_that_fails_requests_is_named():
     result = solved(service(sound=exponential(1e12, repair_time="1 h"), weak=ONE_UNIT, slo=SLO))
-    assert ("By tier", "weak 100%") in slo.budget(result["slo"]).rows
+    assert ("Used by tier", "weak 100%") in slo.budget(result["slo"]).rows
 
 
 def test_the_estimate_of_the_time_counts_the_simulation():
