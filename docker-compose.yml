@@ -1,4 +1,4 @@
-# Needs SPAREPLAN_TOKEN and POSTGRES_PASSWORD in the environment or in .env: see docs/operations.md.
+# Needs SPAREPLAN_TOKEN and POSTGRES_PASSWORD in the environment or in .env: see docs/how-to/operations.md.
 name: spareplan
 
 x-settings: &settings

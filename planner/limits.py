@@ -1,4 +1,4 @@
-"""Sizes past which input is refused. docs/limits.md lists them, and a test keeps the two in step."""
+"""Sizes past which input is refused. docs/reference/limits.md lists them, and a test keeps the two in step."""
 
 STUDY_BYTES = 1_000_000
 NESTING = 40

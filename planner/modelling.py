@@ -1,4 +1,4 @@
-"""All that a model needs, in one public module. docs/architecture.md shows how to write one."""
+"""All that a model needs, in one public module. docs/how-to/adding-a-model.md shows how to write one."""
 
 from planner.fields.mistakes import Mistake
 from planner.fields.records import FrozenRecord, exactly_one

@@ -1,4 +1,4 @@
-"""The result: one document for the command line, the REST API and Python. docs/result.md describes it."""
+"""The result: one document for the command line, the REST API and Python. docs/reference/result.md describes it."""
 
 from typing import Any, Literal, NotRequired
 

@@ -65,7 +65,7 @@ def test_an_example_answers_on_one_screen(name, here):
     text = here("run", EXAMPLES / f"{name}.yaml", "--set", f"start={START}", **SCREEN)
     assert text.count("\n") <= MAX_LINES
     for stated in re.findall(
-        rf"(?m)^\| `{name}` \|.*\|.*\| (.*) \|$", (ROOT / "docs/recipes.md").read_text()
+        rf"(?m)^\| `{name}` \|.*\|.*\| (.*) \|$", (ROOT / "docs/how-to/recipes.md").read_text()
     ):
         assert stated in text.splitlines()[0]
 
@@ -90,5 +90,5 @@ def test_links_lead_somewhere():
 
 
 def test_the_table_of_limits_is_the_codes():
-    listed = re.findall(r"\| ([\d,]+) \|", (ROOT / "docs/limits.md").read_text())
+    listed = re.findall(r"\| ([\d,]+) \|", (ROOT / "docs/reference/limits.md").read_text())
     assert listed == [f"{value:,}" for name, value in vars(limits).items() if name.isupper()]

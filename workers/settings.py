@@ -1,4 +1,4 @@
-"""Settings, from SPAREPLAN_* environment variables. docs/operations.md lists them."""
+"""Settings, from SPAREPLAN_* environment variables. docs/how-to/operations.md lists them."""
 
 import json
 import re

@@ -1,4 +1,4 @@
-# A made-up namespace, with the nodes that it runs on. docs/kubernetes.md takes it from here to patches.
+# A made-up namespace, with the nodes that it runs on. docs/how-to/kubernetes.md takes it from here to patches.
 ---
 apiVersion: apps/v1
 kind: Deployment

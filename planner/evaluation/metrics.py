@@ -1,4 +1,4 @@
-"""The metrics of independent tiers in series, as docs/metrics.md defines them."""
+"""The metrics of independent tiers in series, as docs/reference/metrics.md defines them."""
 
 import math
 from collections.abc import Collection

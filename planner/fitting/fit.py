@@ -1,4 +1,4 @@
-"""The fit of a history, as one document. docs/fitting.md describes it."""
+"""The fit of a history, as one document. docs/how-to/fitting.md describes it."""
 
 import math
 import os

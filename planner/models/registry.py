@@ -26,7 +26,7 @@ Model = TypeVar("Model", bound=type)
 def register_model(model: Model) -> Model:
     """Let studies name a block class under `model:`, in this process. It can be used as a decorator.
 
-    Workers and servers know only the models of installed packages: see docs/architecture.md.
+    Workers and servers know only the models of installed packages: see docs/how-to/adding-a-model.md.
     """
     if not (isinstance(model, type) and issubclass(model, FrozenRecord) and hasattr(model, "solve")):
         raise TypeError(f"{model!r} is not a model; give a subclass of planner.modelling.Block")

@@ -1,4 +1,4 @@
-"""The trend of a gauge, as one document. docs/trend.md describes it."""
+"""The trend of a gauge, as one document. docs/how-to/trend.md describes it."""
 
 import math
 import os

@@ -1,1 +1,1 @@
-"""Plain Monte Carlo on arrays: when things are down, in many runs at once. docs/methods.md describes it."""
+"""Plain Monte Carlo on arrays: when things are down, in many runs at once. docs/explanation/methods.md describes it."""
