@@ -1,4 +1,7 @@
-"""What a metric is, those that every study has, and how their names are built. docs/reference/metrics.md defines them."""
+"""What a metric is, those that every study has, and how their names are built.
+
+docs/reference/metrics.md defines them.
+"""
 
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum, auto

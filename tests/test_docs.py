@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from itertools import groupby
 
 import pytest
 
@@ -59,15 +60,24 @@ def test_commands(commands, spareplan, here):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", sorted({path.stem for path in EXAMPLES.glob("*.yaml")} - {"checkout"}))
+@pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.yaml")))
 def test_an_example_answers_on_one_screen(name, here):
-    # The README's command runs checkout.
     text = here("run", EXAMPLES / f"{name}.yaml", "--set", f"start={START}", **SCREEN)
     assert text.count("\n") <= MAX_LINES
     for stated in re.findall(
         rf"(?m)^\| `{name}` \|.*\|.*\| (.*) \|$", (ROOT / "docs/how-to/recipes.md").read_text()
     ):
         assert stated in text.splitlines()[0]
+
+
+@pytest.mark.long
+def test_the_readme_shows_what_its_first_command_prints(spareplan):
+    command, shown = re.search(
+        r"(?s)```sh\n(.*?)\n```.*?```text shop\n(.*?)```", PAGES[0].read_text()
+    ).groups()
+    shutil.copytree(EXAMPLES, spareplan.folder / "examples")
+    printed = " ".join(spareplan(*shlex.split(command)[1:]).stdout.split())
+    assert [line for line in shown.splitlines() if " ".join(line.split()) not in printed] == [], printed
 
 
 @pytest.mark.slow
@@ -87,6 +97,30 @@ def test_links_lead_somewhere():
             path = page.parent / target if target else page
             assert path.exists(), (page.name, target)
             assert not anchor or anchor in anchors(path), (page.name, target, anchor)
+
+
+def test_the_readmes_table_has_every_page_in_the_order_of_its_kind():
+    table = PAGES[0].read_text().partition("## Documentation")[2]
+    linked = [ROOT / target for target in re.findall(r"\]\((docs/[^)]*)\)", table)]
+    # The page on the study file lists the models.
+    assert set(linked) == {page for page in PAGES[1:] if page.parent.name != "models"}
+    kinds = [kind for kind, _ in groupby(page.parent.name for page in linked if page.parent.name != "docs")]
+    assert (linked[0].stem, kinds) == ("tutorial", ["how-to", "reference", "explanation"])
+
+
+def test_the_code_names_only_pages_that_exist():
+    files = [
+        path
+        for folder in ("planner", "service", "workers", "storage")
+        for path in (ROOT / folder).rglob("*.py")
+    ]
+    named = {
+        name
+        for path in [*files, *EXAMPLES.rglob("*.yaml")]
+        for name in re.findall(r"docs/\S+\.md", path.read_text())
+    }
+    assert named
+    assert [name for name in named if not (ROOT / name).exists()] == []
 
 
 def test_the_table_of_limits_is_the_codes():

@@ -39,8 +39,8 @@ _MEANINGS: dict[Verdict, str] = {
     "no-evidence": "There is no evidence of ageing, so nothing shows that restarts would prevent failures.",
     "early-failures": (
         "Failures come mostly soon after a start, so nothing shows that restarts would prevent them. A "
-        "failure soon after a repair may be the old fault again. So it does not show that a planned restart "
-        "does harm."
+        "failure soon after a repair may be the old fault again. So it says nothing about the effect of a "
+        "planned restart."
     ),
 }
 

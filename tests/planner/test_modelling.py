@@ -175,7 +175,7 @@ def test_a_slip_in_a_lifetime_is_an_error_and_no_number(curve, message, register
     [
         ("fine", ["fine"], 0.25, None),
         ("fine", ["fien"], 0.25, 'did you mean "fine"'),
-        ("fine", ["fine"], -1, "is no move"),
+        ("fine", ["fine"], -1, "is not a valid transition"),
         ("down", ["fine"], 0.25, "is not up"),
     ],
 )

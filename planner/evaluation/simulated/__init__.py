@@ -1,1 +1,4 @@
-"""The metrics of a whole service, from a plain simulation of its tiers' timelines. docs/explanation/service-model.md defines them."""
+"""The metrics of a whole service, from a plain simulation of its tiers' timelines.
+
+docs/explanation/service-model.md defines them.
+"""

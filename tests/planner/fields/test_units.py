@@ -55,7 +55,7 @@ def test_rates(text, rate):
         (parse_rate, 0.1, 'write "0.1/h"'),
         (parse_cost, "5%/month", "a percentage, not a cost"),
         (parse_rate, "5 h", "is not a rate"),
-        (parse_rate, "1/0 h", "no time at all"),
+        (parse_rate, "1/0 h", "a time of 0"),
     ],
 )
 def test_what_could_be_misread_is_refused_with_a_remedy(parse, text, remedy):

@@ -83,7 +83,7 @@ def test_pooling_hides_the_ageing_that_groups_show():
         "weibull",
     )
     assert "no failures" in found["groups"]["new"]["error"]
-    assert "Pooling" in found["warnings"][-1]
+    assert "Mixing different kinds" in found["warnings"][-1]
     block = found["groups"]["sound"]["block"]
     assert metrics(alone({}, 1), f"x={block}")["mttf_hours"] == near(hours[300:600].mean(), 0.01)
 

@@ -28,7 +28,7 @@ def shop():
 def test_the_answer_leads_with_the_slo_and_the_changes(shop):
     kept = 1 - shop["best"]["metrics"]["breach_chance"]
     assert answer.what_to_do(shop) == [
-        f"This design keeps 99.9% in {100 * kept:.2f}% of 30-day windows.",
+        f"The best design keeps 99.9% in {100 * kept:.2f}% of 30-day windows.",
         "Change web from 4 to 5 replicas.",
     ]
     assert (shop["search"]["proven_optimal"], shop["simulation"]["search_runs"]) == (False, 2000)
@@ -45,7 +45,7 @@ def test_todays_design_stands_beside_the_new_one(shop):
 
 def test_what_a_lost_zone_does(shop):
     assert slo.zone_loss(shop).rows == [
-        ("web", "3 of 5 left, needs 3.5", "fails 14% of the requests until it is back"),
+        ("web", "3 of 5 left, needs 3.5", "fails 14% of the requests until the zone is back"),
         ("db", "2 of 3 left, needs 2", "keeps serving"),
     ]
 
@@ -96,7 +96,7 @@ def test_of_designs_that_never_miss_the_cheapest_wins():
     assert result["best"]["variables"] == {"x.replicas": 4}
     assert result["best"]["metrics"]["breach_chance"] == 0
     assert result["best"]["upper_bounds"]["breach_chance"] == near(3.68888 / 20_000, 1e-5)
-    assert answer.what_to_do(result)[0] == "This design keeps 99.9% in over 99.981% of 30-day windows."
+    assert answer.what_to_do(result)[0] == "The best design keeps 99.9% in over 99.981% of 30-day windows."
     assert str(answer.headline_figures(result)["Windows that miss the SLO"]) == "under 0.019%"
 
 
@@ -157,7 +157,7 @@ def test_a_first_month_that_flatters():
     study = service(x=weibull(3, 2160, repair_time="2 h"), slo=SLO, rejuvenation={"policy": "interval"})
     result = solved(study | {"goal": {"require": "breach_chance <= 5%"}})
     assert result["best"]["metrics"]["breach_chance"] == pytest.approx(0.025, abs=0.004)
-    text = warning(result, "flatters")
+    text = warning(result, "look better than it is")
     assert "in 23% of the first 12, which misses breach_chance <= 5%. Set horizon to 360 d" in text
     assert warning(result, "restarts nothing")
 
@@ -283,8 +283,8 @@ def test_changes_to_other_kinds_of_value():
     study = service(web=web, db=db, outage_cost=1000, goal={"minimize": "total_cost"})
     result = solved(study)
     assert answer.what_to_do(result) == [
-        "Change db from 0 to 3 spares.",
         "web: recycle each after 24 h to 28.8 h (today: do not recycle).",
+        "Change db from 0 to 3 spares.",
     ]
     assert result["baseline"]["metrics"] == metrics(study, "web.recycle=null", "db.spares=0")
     assert answer.what_to_do(solved(study, "db.spares.now=3", "web.recycle.after.now=1 d")) == [

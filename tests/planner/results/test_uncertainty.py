@@ -137,7 +137,7 @@ def test_slow_tiers_get_fewer_draws_and_senseless_ones_are_told(monkeypatch):
     leak = {"model": "leak", "start": about(900, 400, 2000), "growth": "1/h", "limit": 1000}
     result = solved(alone(leak, 50, goal={"require": "units <= 1"}))
     assert (result["uncertainty"]["draws"], result["uncertainty"]["chance"]) == (32, near(0.6, 0.05))
-    assert "rest on 32 draws" in result["warnings"][0]
+    assert "come from only 32 draws" in result["warnings"][0]
     assert "make no sense" in result["warnings"][1]
 
 

@@ -275,9 +275,9 @@ MEMORY = [(hours, 2e8 + 1e6 * hours) for hours in range(9)]
     [
         (
             matrix([({"__name__": "process_resident_memory_bytes"}, MEMORY)]),
-            '"process_resident_memory_bytes", which is no start',
+            '"process_resident_memory_bytes", which is not a start',
         ),
-        (matrix([({}, MEMORY)]), "is no start time"),
+        (matrix([({}, MEMORY)]), "is not a start time"),
         (matrix([]), "an empty answer"),
         (
             '{"status": "error", "errorType": "bad_data", "error": "parse error at char 9"}',

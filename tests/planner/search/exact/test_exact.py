@@ -223,7 +223,7 @@ def test_an_inherited_short_cut_is_not_used(register):
 
 def test_a_short_cut_that_is_wrong_proves_nothing(register):
     search = voters(CarelessVoting, register)["search"]
-    assert (search["proven_optimal"], "short cut of a" in search["certainty"]) == (False, True)
+    assert (search["proven_optimal"], "shortcut of a" in search["certainty"]) == (False, True)
 
 
 def test_a_subclass_that_ages_is_no_constant_rate(register):
