@@ -138,7 +138,7 @@ def test_slow_tiers_get_fewer_draws_and_senseless_ones_are_told(monkeypatch):
     result = solved(alone(leak, 50, goal={"require": "units <= 1"}))
     assert (result["uncertainty"]["draws"], result["uncertainty"]["chance"]) == (32, near(0.6, 0.05))
     assert "come from only 32 draws" in result["warnings"][0]
-    assert "make no sense" in result["warnings"][1]
+    assert "contradict each other" in result["warnings"][1]
 
 
 @pytest.mark.parametrize(
