@@ -43,7 +43,9 @@ def parse_zone(value: Any) -> str:
     zones = {zone.casefold(): zone for zone in sorted(available_timezones() - {"localtime"})}
     if name.casefold() in zones:
         return zones[name.casefold()]
-    remedy = did_you_mean(name, zones) or 'use an IANA name such as "Europe/Berlin"'
+    # An abbreviation such as EST is spelt like CEST, and is hours away from it.
+    places = [zone for zone in zones.values() if "/" in zone]
+    remedy = did_you_mean(name, places) or 'use an IANA name such as "Europe/Berlin"'
     raise ValueError(f"{quote(name)} is not a time zone; {remedy}")
 
 

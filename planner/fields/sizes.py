@@ -47,7 +47,13 @@ def parse_growth(value: object) -> float:
     parts = re.split(r"/|\bper\b|\ban?\b", value, maxsplit=1) if isinstance(value, str) else []
     if len(parts) < 2:
         raise ValueError(f'{quote(value)} is not a growth; write one like "12 MiB/h", or "40/h" for a count')
-    size, per_hour = parse_size(parts[0].strip()), units.parse_rate(f"1/{parts[1].strip()}")
+    size = parse_size(parts[0].strip())
+    try:
+        per_hour = units.parse_rate(f"1/{parts[1].strip()}")
+    except ValueError:
+        raise ValueError(
+            f"{quote(value)} has no clear unit of time; end it with one like /min, /h or /d"
+        ) from None
     return (BytesPerHour if isinstance(size, Bytes) else units.PerHour)(size * per_hour)
 
 

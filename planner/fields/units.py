@@ -157,6 +157,9 @@ def parse_rate(value: object) -> PerHour:
 def parse_cost_rate(value: object) -> PerHour:
     if "%" in _clean(value):
         raise ValueError(f'{quote(value)} is a percentage, not a cost; write an amount, like "50/month"')
+    text = _clean(value)
+    if not (isinstance(value, PerHour) or _is_number(text) or _RATE.fullmatch(text)):
+        raise ValueError(f'{quote(value)} is not a cost over time; write one like "1000/h", with no currency')
     return parse_rate(value)
 
 

@@ -10,7 +10,7 @@ from planner.errors import quote
 from planner.fields.moments import AmbiguousDateError, parse_moment
 from planner.fields.types import parse_label
 
-_DAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+DAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 _SETS = {"daily": range(7), "weekdays": range(5), "weekends": range(5, 7)}
 _TIMES = re.compile(r"(\d{1,2}):([0-5]\d)\s*-\s*(\d{1,2}):([0-5]\d)$")
 MINUTES_A_DAY = 1440
@@ -37,7 +37,7 @@ class Deploy(NamedTuple):
 
 
 def _day(word: str, window: object) -> int:
-    for number, day in enumerate(_DAYS):
+    for number, day in enumerate(DAYS):
         if len(word) >= 3 and day.startswith(word):
             return number
     raise ValueError(
@@ -118,5 +118,5 @@ def parse_freeze(value: Any) -> Freeze:
     if ":" in str(value) or any(end.time() != time() for end in ends):
         raise ValueError(f"{quote(value)} has a time of day, but a freeze is of whole days; leave it out")
     if ends[0].date() > ends[1].date():
-        raise ValueError(f"{quote(value)} ends before it begins; swap the dates")
+        raise ValueError(f"{quote(value)} ends before it begins; check the years, and the order of the dates")
     return Freeze(ends[0].date(), ends[1].date())

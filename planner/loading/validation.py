@@ -46,6 +46,9 @@ def validate(source: Source, overrides: Iterable[str] = ()) -> Study:
     if not isinstance(source.data, dict):
         message = 'is not a study, which has "horizon" and "tiers" at the top; "spareplan example" has some'
         raise InputError(Problem(source=source.name, line=1, message=message))
+    if {"apiVersion", "kind"} <= source.data.keys():
+        message = 'is a Kubernetes manifest, and not a study; make a study of it with "spareplan import"'
+        raise InputError(Problem(source=source.name, line=1, message=message))
     apply_overrides(source, overrides)
     if not any(canonical(key) == "name" for key in source.data):
         source.data = {"name": _default_name(source.name), **source.data}

@@ -60,7 +60,11 @@ class YamlDocument:
         data = self._value(next(self._events), ())
         for event in self._events:
             if isinstance(event, events.NodeEvent) and getattr(event, "value", True):
-                raise self._refusal(event, "a second document starts here; keep one study in a file")
+                raise self._refusal(
+                    event,
+                    "a second document starts here; keep one study in a file. If these are Kubernetes manifests, "
+                    'make a study of them with "spareplan import"',
+                )
         return data
 
     def _refusal(self, event: Any, message: str) -> InputError:

@@ -33,9 +33,9 @@ def plan_schedule(design: Design, context: Context) -> Schedule:
     if policy in THRESHOLD_POLICIES:
         return by_threshold(policy, curve, SharedCalendar.of(design, curve.tiers))
     if policy == "optimal":
-        return _schedule_of(curve, _as_chosen(design, curve), design.schedule_doubt)
+        return _schedule_of(design, curve, _as_chosen(design, curve), design.schedule_doubt)
     return _schedule_of(
-        curve, _interval(_periodic(design, curve), design.rejuvenation.at_once, curve.horizon)
+        design, curve, _interval(_periodic(design, curve), design.rejuvenation.at_once, curve.horizon)
     )
 
 
@@ -103,16 +103,17 @@ def _overdue(design: Design, tier: Tier, times: Iterable[float]) -> Iterator[tup
 
 def is_late(design: Design, tier: Tier, times: Iterable[float]) -> bool:
     """Whether a search must refuse these restart times of the `optimal` policy."""
-    return _rules_out(obstacle for _, _, obstacle in _overdue(design, tier, times))
+    return _rules_out(design, (obstacle for _, _, obstacle in _overdue(design, tier, times)))
 
 
-def _rules_out(obstacles: Iterable[Obstacle]) -> bool:
+def _rules_out(design: Design, obstacles: Iterable[Obstacle]) -> bool:
     """A period that suits the windows on every other day of the year is not ruled out by a clock change."""
-    return any(obstacle != "clock change" for obstacle in obstacles)
+    accepted = {"clock change", "freeze"} if design.rejuvenation.allow_late_after_freeze else {"clock change"}
+    return any(obstacle not in accepted for obstacle in obstacles)
 
 
-def _schedule_of(curve: Curve, restarts: Restarts, doubt: str = "") -> Schedule:
-    is_late = _rules_out(delay.obstacle for delay in restarts.delays)
+def _schedule_of(design: Design, curve: Curve, restarts: Restarts, doubt: str = "") -> Schedule:
+    is_late = _rules_out(design, (delay.obstacle for delay in restarts.delays))
     schedule, occasion = Schedule(curve, late=is_late, delays=restarts.delays, doubt=doubt), -1.0
     for start, index in sorted((start, index) for index, own in enumerate(restarts.times) for start in own):
         occasion = occasion if start - occasion < 1e-12 * start else start

@@ -125,10 +125,9 @@ def extra_firings(design: Design, rule: Rule, restarts: Sequence[datetime]) -> l
 def _check_the_calendar(design: Design, rule: Rule, first: datetime, moments: list[datetime]) -> None:
     """A rule goes on past the horizon, so any freeze after its first restart counts."""
     for since, until in design.rejuvenation.freezes:
-        if frozen := next(rule.between(max(since, first.date()), until), None):
+        if next(rule.between(max(since, first.date()), until), None):
             raise NoRuleError(
-                f"has no rule that avoids the freeze: {rule.in_words()} would restart it on {frozen:%Y-%m-%d}; "
-                "export without --recurring"
+                f"has no rule that avoids the freeze from {since} to {until}; export without --recurring"
             )
     if changing := next(filter(_is_at_a_clock_change, moments), None):
         raise NoRuleError(

@@ -70,8 +70,12 @@ class SetLimit:
 
     limit: float
 
+    @property
+    def what(self) -> str:
+        return format_size(self.limit) if isinstance(self.limit, Bytes) else f"{self.limit:g}"
+
     def in_words(self) -> str:
-        return f"set the limit to {format_size(self.limit) if isinstance(self.limit, Bytes) else f'{self.limit:g}'}"
+        return f"set the limit to {self.what}"
 
 
 @dataclass(frozen=True)

@@ -69,5 +69,7 @@ def _change(path: str, old: Advice | None, new: Advice) -> Iterator[str]:
         return
     elif isinstance(old, RunReplicas) and isinstance(new, RunReplicas):
         yield f"Change {path} from {old.replicas if old.zones == new.zones else old.what} to {new.what}."
+    elif isinstance(old, SetLimit) and isinstance(new, SetLimit):
+        yield f"Change the limit of {path.removesuffix('.unit')} from {old.what} to {new.what}."
     else:
         yield f"{path}: {new.in_words()} (today: {old.in_words()})."

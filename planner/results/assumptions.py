@@ -7,6 +7,7 @@ from planner.evaluation.design import Evaluation
 from planner.fields.units import format_time, significant
 from planner.metrics import MetricValues
 from planner.models.block import Assumption, descendants
+from planner.models.timelines import placement_of
 from planner.results import repairs, service
 from planner.results.recycling import instant_recycles, with_recycle_downtime
 
@@ -75,9 +76,12 @@ def _about_rollouts(evaluation: Evaluation) -> Iterator[Assumption]:
     if any(sizes.values()):
         yield ROLLOUTS_DO_NOT_WAIT
     if surging := [name for name, size in sizes.items() if not size]:
+        placements = (placement_of(evaluation.tiers[name].tier.block) for name in surging)
+        has_leader = any(each and each.has_leader for each in placements)
+        leader = ", and a leader hands over with no failover" if has_leader else ""
         yield Assumption(
-            f"The rollout's batch comes to 0 for {listed(surging)}, so fresh replicas serve before the old ones stop, "
-            "and a leader hands over with no failover. That needs room for the extra replicas.",
+            f"The rollout's batch comes to 0 for {listed(surging)}, so fresh replicas serve before the old ones "
+            f"stop{leader}. That needs room for the extra replicas.",
             decisive=True,
         )
 

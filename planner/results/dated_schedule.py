@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from planner.errors import counted, listed
+from planner.errors import all_of, counted, listed
 from planner.evaluation.design import Evaluation
 from planner.evaluation.tier import TierOutcome
 from planner.fields.moments import local_time, stamp
@@ -71,10 +71,13 @@ def entries(evaluation: Evaluation) -> list[Entry]:
 
 def summary(evaluation: Evaluation) -> str:
     sentences = [_restarts_in_words(name, outcome) for name, outcome in evaluation.tiers.items()]
+    by_count: dict[int, list[str]] = {}
+    for name, outcome in evaluation.tiers.items():
+        if outcome.deploys:
+            by_count.setdefault(len(outcome.deploys), []).append(name)
     deployed = [
-        f"{name} is deployed {_times(len(outcome.deploys))} anyway."
-        for name, outcome in evaluation.tiers.items()
-        if outcome.deploys
+        f"{all_of(names)} {'are each' if names[1:] else 'is'} deployed {_times(count)} anyway."
+        for count, names in by_count.items()
     ]
     return " ".join([" ".join(filter(None, sentences)) or _why_no_restarts(evaluation), *deployed])
 

@@ -11,6 +11,7 @@ from planner.fields.units import format_probability, format_time
 from planner.maintenance.calendar import Obstacle
 from planner.maintenance.schedule import Delay
 from planner.results.calendar_caveats import collisions, lack_of_room, overlapping_rollouts
+from planner.study.calendar_typos import likely_typos
 
 
 class Explained(NamedTuple):
@@ -33,8 +34,11 @@ def _fall(cumulative_hazard: float) -> str:
     if cumulative_hazard < 1e-10:
         return f"the chance of an outage rises to {cumulative_hazard:.2g}"
     if cumulative_hazard > -math.log(1e-4):
-        return "reliability falls to under 0.0001"
-    return f"reliability falls to {format_probability(math.exp(-cumulative_hazard), -math.expm1(-cumulative_hazard))}"
+        return "the reliability curve falls to under 0.0001"
+    return (
+        "the reliability curve falls to "
+        f"{format_probability(math.exp(-cumulative_hazard), -math.expm1(-cumulative_hazard))}"
+    )
 
 
 def _about_delays(evaluation: Evaluation) -> Iterator[str]:
@@ -53,14 +57,20 @@ def _about_delays(evaluation: Evaluation) -> Iterator[str]:
         names = ", ".join(curve.names[tier] for tier in first.tiers)
         made = f"on {dated(first.until)}" if first.until < curve.end else "after the horizon"
         worst = max(schedule.cumulative_hazard_at(delay.until) for delay in delays)
-        lateness = "It comes late" if len(delays) == 1 else f"It comes late, like {len(delays) - 1:,} more"
+        lateness = "This restart comes late" + (f", like {len(delays) - 1:,} more" if delays[1:] else "")
         aged = [name for name, tier in zip(curve.names, curve.tiers, strict=True) if tier.age]
         if aged and not any(hours < first.due for hours, _ in schedule.occasions):
             remedy += f", check the age of {', '.join(aged)}"
         remedy += f", or {'lengthen restart_every' if periodic else 'add redundancy'}."
+        if obstacle == "freeze" and periodic:
+            remedy = (
+                "The figures count this."
+                if design.rejuvenation.allow_late_after_freeze
+                else f"{remedy} To let a search accept this delay, set rejuvenation.allow_late_after_freeze: true."
+            )
         yield (
             f"A restart{f' of {names}' if names else ''} is due on {dated(first.due)}, but {cause}, so it is made "
-            f"{made}. {lateness}{f', so {_fall(worst)}' if worst else ''}. "
+            f"{made}. {lateness}{f'. As a result, {_fall(worst)}' if worst else ''}. "
             f"{lack_of_room(evaluation) if obstacle == 'at_once' else remedy}"
         )
 
@@ -89,6 +99,9 @@ def about_schedule(evaluation: Evaluation) -> Iterator[str]:
         settings.threshold or evaluation.design.study.ignores_open_threshold
     ):
         yield "The optimal policy does not plan by the threshold; to hold one, require a min_reliability."
+    if settings.allow_late_after_freeze and not (settings.freezes and settings.policy in PERIODIC):
+        yield "allow_late_after_freeze has no effect. It needs a freeze, and the policy interval or optimal."
+    yield from likely_typos(settings, evaluation.design.begins, evaluation.design.timezone)
     if settings.policy != "none" and not schedule.curve.names:
         yield "No tier can be restarted; set rejuvenate: true on those that can."
     rules = [*["the windows and freezes"] * bool(settings.windows or settings.freezes)]

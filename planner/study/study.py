@@ -163,7 +163,7 @@ class Tier(Holder):
 
 
 class Rejuvenation(FrozenRecord):
-    closed_fields = frozenset({"goal"})
+    closed_fields = frozenset({"goal", "allow_late_after_freeze"})
 
     policy: Annotated[str, one_of("none", *THRESHOLD_POLICIES, "interval", "optimal")] = Field(
         "none", description="When to restart what."
@@ -177,6 +177,10 @@ class Rejuvenation(FrozenRecord):
     )
     freezes: Annotated[tuple[Annotated[Freeze, parsed_by(parse_freeze, _TEXT)], ...], OneOrMany] = Field(
         (), description='Days without restarts, such as "2027-11-20..2027-11-30".'
+    )
+    allow_late_after_freeze: bool = Field(
+        False,
+        description="Whether a search accepts a design in which a freeze delays a restart past restart_every.",
     )
     at_once: PositiveCount | None = Field(
         None, description="The most restarts that may be under way at one time. A rollout is one restart."

@@ -10,14 +10,14 @@ from pydantic import AfterValidator, Field
 from planner.errors import quote
 from planner.fields.mistakes import Mistake
 from planner.fields.records import FrozenRecord
-from planner.fields.types import OneOrMany, PositiveRate, parse_label, parsed_by
+from planner.fields.types import OneOrMany, PositiveCount, PositiveRate, parse_label, parsed_by
 
 _TEXT = {"type": "string"}
 _DNS_LABEL = r"[a-z0-9](?:[-a-z0-9]{0,61}[a-z0-9])?"
 NAMESPACE, OBJECT_NAME = _DNS_LABEL, rf"{_DNS_LABEL}(\.{_DNS_LABEL})*"
 LABEL = r"[A-Za-z0-9][-A-Za-z0-9_./]*=[-A-Za-z0-9_.]*"
 #: The fields that say more about a Kubernetes workload.
-OF_A_WORKLOAD = ("container", "selector", "autoscaler", "disruption_budget", "is_spread")
+OF_A_WORKLOAD = ("container", "selector", "autoscaler", "max_replicas", "disruption_budget", "is_spread")
 
 
 def _parse_workload(value: Any) -> str:
@@ -107,6 +107,7 @@ class Target(FrozenRecord):
     autoscaler: Annotated[str, parsed_by(_parse_object, _TEXT)] | None = Field(
         None, description="Its HorizontalPodAutoscaler. The replicas are then that one's minReplicas."
     )
+    max_replicas: PositiveCount | None = Field(None, description="The maxReplicas of that autoscaler.")
     disruption_budget: Annotated[str, parsed_by(_parse_object, _TEXT)] | None = Field(
         None, description="The PodDisruptionBudget that it already has."
     )
@@ -121,6 +122,8 @@ class Target(FrozenRecord):
                 ("kubernetes",),
                 f"is missing, so {unused[0]} would be ignored; add one like shop/deployment/api",
             )
+        elif "max_replicas" in given and "autoscaler" not in given:
+            yield ("autoscaler",), "is missing, so max_replicas would be ignored; add the autoscaler's name"
 
     @property
     def labels(self) -> dict[str, str]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from operator import itemgetter
 
+from planner.fields.moments import local_time
 from planner.result import UNFINISHED
 from service.documents import Happening, PlanView
 from storage.jobs import dated
@@ -85,6 +86,15 @@ def _just_ignored(plan: Plan) -> list[str]:
     ]
 
 
+def _early_start(status: PlanStatus) -> Iterator[str]:
+    study = status.study
+    if status.has_begun and study.begins.timestamp() > status.plan.now:
+        yield (
+            f"The study starts on {local_time(study.begins, study.timezone)}, but a restart shows that the system "
+            'is already running. So the schedule begins now. "plan undo" takes back a record.'
+        )
+
+
 def view_of(status: PlanStatus) -> PlanView:
     plan, current, failures = status.plan, status.plan.current, list(_failures(status))
     latest, record = plan.runs[0] if plan.runs else None, plan.last_record
@@ -93,6 +103,7 @@ def view_of(status: PlanStatus) -> PlanView:
     warnings = [
         *_just_ignored(plan),
         *failures,
+        *_early_start(status),
         *(
             f"The age of {tier} was not observed, so the plan keeps what it knew: {why}."
             for tier, why in unobserved.items()

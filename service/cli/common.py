@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from planner import InputError
+from planner.errors import counted
 from service.cli.files import write_file
 
 if TYPE_CHECKING:
@@ -83,6 +84,7 @@ def write_export(export: "Export", output: str | None) -> None:
             path = Path(output, "" if folder.startswith(".") else folder, file_name)
             path.parent.mkdir(exist_ok=True)
             write_file(path, [content])
+        print(f"Wrote {counted(len(files), 'file')} to {output}", file=sys.stderr)
     else:
         write_file(Path(output), export.chunks)
     if export.hint:

@@ -57,7 +57,7 @@ def print_study(study: str, warnings: list[str]) -> None:
     print(study, end="")
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
-    print_next(next_steps.RUN_THE_STUDY)
+    print_next(next_steps.run_the_study())
 
 
 @app.command()

@@ -9,7 +9,7 @@ import typer
 
 from planner import InputError, limits
 from service.cli.common import Json, print_json, read_input
-from service.cli.next_steps import RUN_THE_STUDY
+from service.cli.next_steps import run_the_study
 
 if TYPE_CHECKING:
     from service.importers.measurements import Measured
@@ -125,4 +125,4 @@ def import_manifests(
         print(*study.comments, sep="\n", file=sys.stderr)
     else:
         sys.stdout.buffer.write(study.text.encode())
-    print_next(RUN_THE_STUDY)
+    print_next(run_the_study())

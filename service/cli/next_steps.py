@@ -1,7 +1,10 @@
 """The commands that a user is likely to want after `fit`, `trend`, `import` and `run`."""
 
+import os
 import shlex
+import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -20,7 +23,6 @@ class NextStep(NamedTuple):
     command: str
 
 
-RUN_THE_STUDY = NextStep("run the study, after you have checked its ASSUMED values", "spareplan run STUDY")
 FIT_THE_CRASHES = NextStep("see whether the process ages in another way", "spareplan fit CRASH_LOG")
 
 
@@ -28,6 +30,11 @@ def _unused(stem: str, ending: str) -> str:
     """A name that nothing has yet, because a pasted command must not overwrite the user's file."""
     names = (f"{stem}{f'-{number}' * (number > 1)}{ending}" for number in count(1))
     return next(name for name in names if not Path(name).exists())
+
+
+def _as_argument(name: str) -> str:
+    """A file's name must not be taken for a flag."""
+    return f"./{name}" if name.startswith("-") and name != "-" else name
 
 
 def _arguments(context: typer.Context) -> Iterator[str]:
@@ -39,8 +46,8 @@ def _arguments(context: typer.Context) -> Iterator[str]:
         for value in given if isinstance(given, tuple | list) else [given]:
             if parameter.param_type_name == "option":
                 yield parameter.opts[0]
-            elif value.startswith("-") and value != "-":
-                value = f"./{value}"
+            else:
+                value = _as_argument(value)
             # An address can hold a password.
             yield "URL" if parameter.name == "prometheus" and "@" in value else value
 
@@ -49,6 +56,23 @@ def write_the_study(context: typer.Context) -> NextStep:
     """The same command again, with --study."""
     command = shlex.join(["spareplan", context.info_name or "", *_arguments(context), "--study"])
     return NextStep("write a study with this model", f"{command} > {_unused('study', '.yaml')}")
+
+
+def _file_of_stdout() -> str | None:
+    """The file in the current folder that the output is redirected to, if any."""
+    with suppress(OSError, ValueError), os.scandir() as entries:
+        output = os.fstat(sys.stdout.fileno())
+        for entry in entries:
+            if entry.is_file(follow_symlinks=False) and os.path.samestat(output, entry.stat()):
+                return entry.name
+    return None
+
+
+def run_the_study() -> NextStep:
+    name = _as_argument(_file_of_stdout() or "STUDY")
+    return NextStep(
+        "run the study, after you have checked its ASSUMED values", shlex.join(["spareplan", "run", name])
+    )
 
 
 def _targets(study: "Study") -> dict[str, "Target"]:

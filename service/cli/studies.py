@@ -106,10 +106,12 @@ def _say_full() -> None:
 def check(study: StudyFile, overrides: Overrides = None, as_json: Json = False) -> None:
     """Find the mistakes in a study without running it."""
     from planner.loading.source import from_bytes
-    from planner.loading.validation import validate
+    from planner.loading.validation import started, validate
     from planner.search.duration import estimated_seconds
     from planner.search.strategies import choose_strategy
+    from planner.study.calendar_typos import likely_typos
     from planner.study.space import Space
+    from planner.study.tree import alternatives
     from service.presentation.formatting import number, rough_time
 
     source = from_bytes(*read_input(study, limits.STUDY_BYTES))
@@ -119,6 +121,9 @@ def check(study: StudyFile, overrides: Overrides = None, as_json: Json = False) 
         choose_strategy(space),
     )
     seconds, warnings = estimated_seconds(space), list(source.warnings)
+    for settings in alternatives(space.study.rejuvenation):
+        typos = likely_typos(settings, started(space.study).begins, space.study.timezone)
+        warnings += [f"Warning: {text}" for text in typos]
     if seconds > SLOW_SECONDS:
         warnings.append(
             "Warning: the study may take over ten minutes. Narrow its ranges, lower search.budget, or run it "

@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     from service.documents import PlanView
 
 BRIEF_ROWS, BRIEF_RESTARTS, MAX_ROWS, MAX_SCHEDULE_ROWS = 4, 3, 30, 1000
+#: If what to do takes more characters than this, each step begins a new line.
+MAX_PARAGRAPH = 400
 #: In a pipe a row stays one line, for grep.
 PIPED_WIDTH = 100_000
 #: The space between two columns.
@@ -133,7 +135,9 @@ def print_result(result: Result, details: bool = False) -> None:
     """The answer on one screen, and with `details` the rest."""
     design, search = result["best"] or result["closest"], result["search"]
     if design:
-        say(" ".join(answer.what_to_do(result)), "bold" if result["best"] else "bold yellow")
+        steps = answer.what_to_do(result)
+        separator = "\n" if sum(map(len, steps)) > MAX_PARAGRAPH else " "
+        say(separator.join(steps), "bold" if result["best"] else "bold yellow")
         _print_answer(result, design, details)
     elif result["status"] != "failed":
         left = f" The job has {text}." if (text := tables.time_left(result)) else ""
@@ -160,7 +164,7 @@ def _print_answer(result: Result, design: Design, details: bool) -> None:
     print_table(slo.zone_loss(result), None if details else 3 * BRIEF_ROWS)
     print_table(answer.trade_offs(result, None if details else 2 * BRIEF_ROWS))
     notes = [
-        *answer.misses_today(result),
+        *answer.about_today(result),
         *answer.cause_of_downtime(result),
         *answer.how_sure(result),
         *reasons.comparisons(result),

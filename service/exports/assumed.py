@@ -15,7 +15,12 @@ def _in_kubernetes(name: str, tier: Tier) -> list[str]:
         return [
             f"The study assumes that a restart takes all of {name} away for {format_time(tier.restart_downtime)}"
         ]
-    size = batches.size if batches else 0
+    size, batch = (batches.size, tier.rollout.batch) if batches and tier.rollout else (0, 0)
+    if batches and batch == "100%" and workload.split("/")[1] == "deployment":
+        takes = format_time(batches.takes)
+        return [
+            f"The study assumes that all pods of {name} are away for {takes}, as with the strategy Recreate"
+        ]
     if not batches:
         assumed = "it has no rollout, so a restart takes no pod away"
     elif size:
@@ -23,6 +28,10 @@ def _in_kubernetes(name: str, tier: Tier) -> list[str]:
     else:
         assumed = f"the fresh pods start first, and are ready after {format_time(batches.takes)}"
     notes = [f"The study assumes maxUnavailable: {size} for {name}: {assumed}"]
+    if batch != size:
+        notes.append(
+            f"  The study's {batch} comes to {size} with this number of pods, so either value will do"
+        )
     match workload.split("/")[1]:
         case "deployment":
             notes.append(f"  Set it in spec.strategy.rollingUpdate of {workload}. The default is 25%")

@@ -27,13 +27,16 @@ FORMATS = {
     "gunicorn": Format("gunicorn", "text/plain", "conf.py"),
     "optuna": Format("journal", "application/x-ndjson", "journal.log"),
 }
+#: Names whose nearest spelling is not the format that the user means.
+ALIASES = {"cronjob": 'for CronJobs, use "kubernetes"', "calendar": 'for a calendar, use "ics"'}
 TABLES = ("schedule", "designs")
 RECURRING = ("ics", "kubernetes", "systemd", "cron")
 
 
 def export(context: ExportContext, name: str) -> Export:
     if name not in FORMATS:
-        raise InputError(f"{quote(name)} is not an export format; {suggest(name, FORMATS)}")
+        remedy = ALIASES.get(name.lower().removesuffix("s")) or suggest(name, FORMATS)
+        raise InputError(f"{quote(name)} is not an export format; {remedy}")
     if context.table not in (None, *TABLES):
         raise InputError(f"{quote(context.table)} is not a table; {suggest(context.table, TABLES)}")
     if context.table and name != "csv":
@@ -53,6 +56,8 @@ def _hint(context: ExportContext, name: str) -> str:
         from service.exports import dependencies
 
         return dependencies.in_one_sentence(context)
+    if name == "ics" and not context.result["schedule"]:
+        return f"The calendar has no events. {context.result['schedule_summary']}"
     if name not in RECURRING or context.recurring:
         return ""
     from service.exports import rules, targets

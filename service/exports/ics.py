@@ -85,8 +85,9 @@ def _events(context: ExportContext) -> Iterator[Event]:
             identity = f"{what}/{made[tiers[0]] if entry.kind is Kind.TIERS else stamp(entry.at)}"
             before, after = map(format_probability, (entry.reliability_before, entry.reliability_after))
             event = _event(context, identity, what, entry.at, entry.duration_hours)
-            lines = [f"Reliability goes from {before} to {after}.", *_hosts_and_steps(context, entry)]
-            event.add("description", _Text("\n".join(lines)))
+            lines = [f"Reliability goes from {before} to {after}."] * (before != after)
+            if lines := [*lines, *_hosts_and_steps(context, entry)]:
+                event.add("description", _Text("\n".join(lines)))
             yield event
 
 

@@ -20,9 +20,6 @@ from service.exports.targets import RestartTarget, comments, have_rules, restart
 
 IMAGE = "alpine/k8s:1.36.2"
 MAX_CRONJOBS = 1000
-# Cron has no year. The time and kubectl's words arrive as arguments, so no name is ever read by the shell.
-RUN_IF_DUE = f'now=$(date +%s); at=$1; shift; {IS_DUE} && exec kubectl "$@"; echo "Skipped: not due now" >&2'
-RUN_IF_BEGUN = RUN_IF_DUE.replace(IS_DUE, HAS_BEGUN)
 
 
 def write(context: ExportContext) -> list[bytes]:
@@ -36,7 +33,10 @@ def write(context: ExportContext) -> list[bytes]:
     label = context.series.id[:16]
     if found and not context.recurring:
         notes.append("Cron has no year, so each CronJob checks the time and does nothing in any other year.")
-    notes += ["Cron has no seconds, so times are rounded down."] if found else []
+    if len(found) > 1 and context.design.rejuvenation.at_once:
+        notes.append(
+            "A job's pod takes some seconds to start. To leave a margin between restarts, set a duration."
+        )
     notes.append(
         f'Run "kubectl delete cronjobs --all-namespaces -l spareplan/schedule={label}" before applying a newer export.'
     )
@@ -49,6 +49,16 @@ def write(context: ExportContext) -> list[bytes]:
             {"apiVersion": "v1", "kind": "ConfigMap", "metadata": metadata, "data": {"policy.yaml": policy}}
         )
     return [(comments(notes) + as_yaml(documents)).encode()]
+
+
+def _script(time: datetime, rule: Rule | None) -> str:
+    """Cron has no year. The time and kubectl's words arrive as arguments, so no name is ever read by the shell."""
+    # Cron has no seconds either, and restarts that share a calendar may be less than a minute apart.
+    wait = f"sleep {time.second} && " if time.second else ""
+    return (
+        f"now=$(date +%s); at=$1; shift; {HAS_BEGUN if rule else IS_DUE} && {wait}"
+        'exec kubectl "$@"; echo "Skipped: not due now" >&2'
+    )
 
 
 def _when(time: datetime, rule: Rule | None) -> dict[str, str]:
@@ -85,7 +95,7 @@ def _documents(target: RestartTarget, label: str) -> Iterator[dict[str, Any]]:
         container = {
             "name": "restart",
             "image": IMAGE,
-            "command": ["/bin/sh", "-c", RUN_IF_BEGUN if target.rule else RUN_IF_DUE, "sh"],
+            "command": ["/bin/sh", "-c", _script(time, target.rule), "sh"],
             "args": [
                 f"{time.timestamp():.0f}",
                 "rollout",

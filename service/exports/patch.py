@@ -97,8 +97,11 @@ def _notes(context: ExportContext, found: list["_TierPatch"], manifests: list[Ma
     yield f"Patches planned by spareplan for: {context.result['name']}"
     if not manifests:
         yield "There is nothing to change."
-    yield "To get separate files, export with --output FOLDER/. Each has the command that applies it."
+    yield "With --output FOLDER/, each patch is a file of its own, and begins with the command that applies it."
     yield "For Kustomize, list that folder under components."
+    if fixed := [value for each in found for value in each.fixed_values()]:
+        yield "CHECK that the cluster has these values. The study fixes them, so no patch sets them:"
+        yield from (f"  {value}" for value in fixed)
     patched = {each.name for each in found}
     yield from (
         f"LEFT OUT, as it has no kubernetes target: {name}"
@@ -168,6 +171,16 @@ class _TierPatch:
         own = ["replicas"] * bool(self.placement) + ["rollout.batch"]
         return [*(f"{self.name}.{field}" for field in own), *_limits(self.name, self.tier)]
 
+    def fixed_values(self) -> Iterator[str]:
+        """Those that a patch could set, but that the study neither leaves open nor compares with today's."""
+        best = self.context.result["best"]
+        values = {name: format_size(limit) for name, limit in _limits(self.name, self.tier).items()}
+        if self.placement:
+            values = {f"{self.name}.replicas": str(self.placement.replicas)} | values
+        for name, value in values.items():
+            if best and not any(f"{name}.".startswith(f"{chosen}.") for chosen in best["variables"]):
+                yield f"{name} = {value}"
+
     def _is_to_be_set(self, variable: str, new: object, old: object) -> bool:
         best = self.context.result["best"]
         return new != old if self.today else bool(best and {variable, self.name} & best["variables"].keys())
@@ -188,17 +201,8 @@ class _TierPatch:
                 + (f" in place of {self.today.servers}" if self.today else ""),
                 *self._effect,
             ]
-            if autoscaler := self.target.autoscaler:
-                scaled = self._object(
-                    "autoscaling/v2", "HorizontalPodAutoscaler", autoscaler, {"minReplicas": count}
-                )
-                yield Manifest(
-                    scaled,
-                    [
-                        *why,
-                        "That is the minimum. The autoscaler still adds pods, up to its maxReplicas",
-                    ],
-                )
+            if self.target.autoscaler:
+                yield self._autoscaler(self.target.autoscaler, count, why)
             else:
                 spec["replicas"], reasons = count, why
                 reasons += ["CHECK that the software takes in a new member by itself"] * (
@@ -214,6 +218,17 @@ class _TierPatch:
             yield Manifest(self._object("apps/v1", KINDS[self.kind], self.workload, spec), reasons)
         if not shares_its_budget:
             yield from self._disruption_budget()
+
+    def _autoscaler(self, name: str, count: int, why: list[str]) -> Manifest:
+        """Kubernetes refuses a minReplicas that is above the maxReplicas."""
+        spec, most = {"minReplicas": count}, self.target.max_replicas
+        reason = "That is the minimum. The autoscaler still adds pods, up to its maxReplicas"
+        if most is None:
+            reason += f". CHECK that maxReplicas is at least {count}"
+        elif most < count:
+            spec["maxReplicas"] = count
+            reason = f"This also raises maxReplicas from {most}. Raise it further if the autoscaler should add pods"
+        return Manifest(self._object("autoscaling/v2", "HorizontalPodAutoscaler", name, spec), [*why, reason])
 
     @cached_property
     def _effect(self) -> list[str]:
@@ -243,9 +258,14 @@ class _TierPatch:
             if self._is_to_be_set(variable, limit, before.get(variable))
         }
         if changed and (len(changed) > 1 or not self.target.container):
+            remedy = (
+                "Give the tier only one leak"
+                if len(changed) > 1
+                else "Name it in the tier's target.container"
+            )
             raise InputError(
-                f"The answer sets a memory limit for {quote(self.name)}, but not for which container. Give the tier "
-                "one leak, add target.container, and run the study again."
+                f"The answer sets a memory limit for {quote(self.name)}, but not for which container. {remedy}, "
+                "and run the study again."
             )
         for variable, limit in changed.items():
             instead = f" in place of {format_size(before[variable])}" if variable in before else ""

@@ -25,7 +25,9 @@ def write(context: ExportContext) -> list[bytes]:
     if recycled:
         notes += INSTALLING_A_DROP_IN
     if found:
-        notes.append("To get separate files, export with --output FOLDER/ and then enable the timers.")
+        notes.append(
+            "With --output FOLDER/, each unit is a file of its own. Install the files, and then enable the timers."
+        )
     if any(target.host for target in found):
         notes.append("Each host has its own folder of units: install on a host only those in its folder.")
     notes.append(

@@ -227,12 +227,15 @@ class ImportedTier:
 
     def _target(self) -> dict[str, Any]:
         workload, leak = self.workload, self.measured.leak
+        only = workload.containers[0].name if len(workload.containers) == 1 else None
         names = {
             "kubernetes": workload.reference,
-            "container": leak and leak.container.name,
+            "container": leak.container.name if leak else only,
             "selector": workload.selector,
             "autoscaler": workload.autoscaler and workload.autoscaler.name,
             "disruption_budget": workload.disruption_budget,
         }
         target: dict[str, Any] = {key: Name(name) for key, name in names.items() if name}
+        if workload.autoscaler:
+            target["max_replicas"] = workload.autoscaler.most
         return target | ({"is_spread": True} if workload.placement.is_spread else {})

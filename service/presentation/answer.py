@@ -101,9 +101,13 @@ def _design_in_words(result: Result, design: Design) -> str:
     )
 
 
-def _misses_the_slo(result: Result) -> bool:
-    misses = result["closest"]["misses"] if result["closest"] else []
-    return any(kind_of(miss["metric"] or "") == "breach_chance" for miss in misses)
+def _remedy(result: Result) -> str:
+    missed = [miss["metric"] for miss in result["closest"]["misses"]] if result["closest"] else []
+    if not any(missed) and not result["goal"].get("confidence"):
+        return "It misses no limit in your goal. The warnings say what rules it out."
+    if any(kind_of(metric or "") == "breach_chance" for metric in missed):
+        return "Relax the requirement that it misses, or remove the cause that the warning names."
+    return "Relax the requirement that it misses, or widen a range."
 
 
 def what_to_do(result: Result) -> list[str]:
@@ -118,9 +122,7 @@ def what_to_do(result: Result) -> list[str]:
         return [
             f"No design meets the requirements. The closest has {choices}.",
             *slo.lead(result),
-            "Relax the requirement that it misses, or remove the cause that the warning names."
-            if _misses_the_slo(result)
-            else "Relax the requirement that it misses, or widen a range.",
+            _remedy(result),
         ]
     restarted = {tier for restart in result["schedule"] for tier in restart["tiers"]}
     found = slo.lead(result)
@@ -225,10 +227,20 @@ def figures_today(result: Result) -> dict[str, Figure]:
     return headline_figures(result, baseline) if baseline else {}
 
 
-def misses_today(result: Result) -> list[str]:
-    baseline = result.get("baseline")
-    missed = [miss["requirement"] for miss in baseline["misses"]] if baseline else []
-    return [f"Today's design misses {listed(missed)}."] if missed else []
+def about_today(result: Result) -> list[str]:
+    if not (baseline := result.get("baseline")):
+        return []
+    found = []
+    if misses := baseline["misses"]:
+        missed = [miss["requirement"] if miss["metric"] else f'"{miss["requirement"]}"' for miss in misses]
+        found.append(f"Today's design misses {listed(missed)}.")
+    periods = [name for name in baseline["variables"] if name.endswith(".restart_every")]
+    if baseline["metrics"].get("restarts") and result["policy"] == "interval" and not periods:
+        found.append(
+            "Today's figures include the study's restarts. If you do not make them today, write each period like "
+            "restart_every: {choose: [1 week], now: null}."
+        )
+    return found
 
 
 def cost_and_risk(result: Result) -> TextTable:

@@ -109,11 +109,13 @@ def _effect_in_words(result: Result, without: MetricValues, metrics: MetricValue
     return all_of([change(*each) for each in names.items()])
 
 
-def _saving_in_words(theirs: float | None, ours: float | None, saving: Saving | None) -> str:
+def _saving_in_words(theirs: float | None, metrics: MetricValues, saving: Saving | None) -> str:
     """Such as "saves 324, mostly on outages". A result of 0.2.0 has no `saving`. Empty if the cost is the same."""
+    ours = metrics["total_cost"]
     if theirs is None or ours is None or theirs == ours:
         return ""
-    terms = saving["terms"] if saving else {}
+    labels = {} if metrics.get("recycles") else {"crashes and recycles": "crashes"}
+    terms = {labels.get(term, term): amount for term, amount in (saving["terms"] if saving else {}).items()}
     if ours < theirs:
         return f"saves {_money(theirs - ours)}" + (
             f", mostly on {max(terms, key=terms.__getitem__)}" if terms else ""
@@ -139,20 +141,22 @@ def comparisons(result: Result) -> list[str]:
     if not best or not explanation:
         return []
     metrics, savings, found = best["metrics"], explanation.get("savings", {}), []
-    cost, other = metrics["total_cost"], explanation.get("best_without_recycling")
+    other = explanation.get("best_without_recycling")
     for doing, subject, without, first in (
         ("restarting", "restarts", explanation["without_rejuvenation"], ()),
         ("recycling", "recycling", explanation.get("without_recycling"), ("crashes",)),
     ):
         if without:
             text = f"With all else the same, {doing} {_effect_in_words(result, without, metrics, *first)}."
-            saving = _saving_in_words(without["total_cost"], cost, savings.get(subject))
+            saving = _saving_in_words(without["total_cost"], metrics, savings.get(subject))
             found.append(
-                f"{text} That {saving}." if saving and not (other and subject == "recycling") else text
+                f"{text} In total, that {saving}."
+                if saving and not (other and subject == "recycling")
+                else text
             )
             if not savings and _does_better(result, without, metrics):
                 found.append(f"Never {doing} is better.")
-    if other and (saving := _saving_in_words(other["total_cost"], cost, savings.get("recycling"))):
+    if other and (saving := _saving_in_words(other["total_cost"], metrics, savings.get("recycling"))):
         changed = [
             answer.in_words(result, *each)
             for each in other["variables"].items()

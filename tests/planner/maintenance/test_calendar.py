@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from planner import InputError
 from planner.maintenance.cron import next_fire
+from service.presentation import answer
 from tests.studies import alone, near, refusal, solved, two_tiers, weibull
 
 DAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
@@ -81,6 +82,57 @@ def test_tiers_share_a_window_when_one_restart_would_not_last_to_the_next(policy
     assert "The restarts of a, b, c overlap" in warning
 
 
+@pytest.mark.parametrize("strategy", ["exact", "exhaustive"])
+@pytest.mark.parametrize("policy", ["interval", "optimal"])
+def test_a_search_can_accept_a_restart_that_a_freeze_delays(policy, strategy):
+    study = alone(
+        weibull(2, 100, restart_every="2 d", restart_cost=1e6),
+        192,
+        rejuvenation={"policy": policy, "freezes": ["2027-01-06..2027-01-09"]},
+        goal={"minimize": "total_cost"},
+        outage_cost=1,
+        search={"strategy": strategy},
+    )
+    refused = solved(study, "x.scale={choose: [100 h, 200 h]}")
+    assert (refused["status"], "allow_late_after_freeze" in refused["warnings"][0]) == ("infeasible", True)
+    assert answer.what_to_do(refused)[-1].startswith("It misses no limit in your goal.")
+    result = solved(study, "x.scale={choose: [100 h, 200 h]}", "rejuvenation.allow_late_after_freeze=true")
+    assert times(result) == ["2027-01-05T23:59:59Z", "2027-01-10T00:00:00Z"]
+    # The stretches last 48, 96 and 48 hours.
+    assert result["best"]["metrics"]["reliability"] == pytest.approx(math.exp(-6 * (48 / 200) ** 2), rel=1e-5)
+
+
+def test_accepting_a_freezes_delay_does_not_accept_a_windows():
+    calendar = {"policy": "interval", "windows": "Sun 02:00-03:00", "allow_late_after_freeze": True}
+    study = alone(
+        weibull(2, 100, restart_every="2 d"), 300, rejuvenation=calendar, goal={"minimize": "restarts"}
+    )
+    result = solved(study, "x.scale={choose: [100 h, 200 h]}")
+    assert result["status"] == "infeasible"
+    assert any("allow_late_after_freeze has no effect" in warning for warning in result["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("windows=[Tue,Thu 02:00-04:00]", "the whole of Tuesday"),
+        ("windows=04:00-02:00", "lasts 22 h"),
+        ("freezes=2025-12-20..2026-01-02", "Check the year"),
+        ("freezes=[2027-01-06, 2027-01-09]", '"2027-01-06..2027-01-09"'),
+        ('windows=["Sat,Sun", "Mon-Fri 18:00-06:00"]', None),
+        ("freezes=[2025-12-20..2026-01-02, 2027-12-20..2028-01-02]", None),
+    ],
+)
+def test_a_calendar_that_looks_mistyped_is_warned_of(setting, words):
+    study = alone(weibull(2, 1000, restart_every="2 weeks"), 200, rejuvenation={"policy": "interval"})
+    warnings = solved(study, f"rejuvenation.{setting}")["warnings"]
+    assert [words in warning for warning in warnings] == [True] * bool(words)
+
+
+def test_an_abbreviation_of_a_zone_is_not_corrected_to_another():
+    assert "use an IANA name" in refusal(two_tiers(), "timezone=CEST")
+
+
 def test_a_freeze_too_long_to_last_warns_an_evaluation_and_fails_a_search():
     rejuvenation = {
         "policy": "whole-system",
@@ -89,7 +141,7 @@ def test_a_freeze_too_long_to_last_warns_an_evaluation_and_fails_a_search():
     }
     result = solved(alone(weibull(2, 100), 80, rejuvenation=rejuvenation))
     assert times(result) == ["2027-01-04T20:00:00Z", "2027-01-04T23:59:59Z", "2027-01-07T00:00:00Z"]
-    assert "comes late, so reliability falls to 0.794" in result["warnings"][0]
+    assert "comes late. As a result, the reliability curve falls to 0.794" in result["warnings"][0]
     search = solved(
         alone(weibull(2, 100), 80, rejuvenation=rejuvenation, goal={"minimize": "restarts"}),
         "x.scale={choose: [100 h, 110 h]}",
@@ -232,7 +284,7 @@ def test_no_restart_breaks_the_calendar_and_no_fall_goes_unsaid(
         for name in restart["tiers"]:
             born[int(name[1:])] = restart["hours"]
     assert math.exp(-worst) > 0.95 - 1e-5 or any(
-        "reliability falls to" in warning for warning in result["warnings"]
+        "the reliability curve falls to" in warning for warning in result["warnings"]
     )
     for at in times(result):
         moments = [
@@ -263,7 +315,7 @@ def test_no_restart_breaks_the_calendar_and_no_fall_goes_unsaid(
         ("rejuvenation={windows: Sun 02:00-03:00, duration: 2 h}", "fits no window"),
         ("rejuvenation={windows: [Sun 02:00-03:00, Mon 02:00-03:00], duration: 90 min}", "fits no window"),
         ("rejuvenation={windows: ['Mon,Wed'], duration: 25 h}", "fits no window"),
-        ("timezone=Europe/Berln", 'did you mean "europe/berlin"'),
+        ("timezone=Europe/Berln", 'did you mean "Europe/Berlin"'),
         ("timezone=../../etc/passwd", "is not a time zone"),
         ("start=2027-03-28 02:30", "the clocks skip"),
         ("start=04/01/2027", 'day-first or month-first; write "2027-01-04" or "2027-04-01"'),

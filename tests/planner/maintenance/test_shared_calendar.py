@@ -24,7 +24,7 @@ def machines(count, period="30 d", **settings):
 
 
 def warnings_of_lateness(result):
-    return [text for text in result["warnings"] if "It comes late" in text or "is not held" in text]
+    return [text for text in result["warnings"] if "This restart comes late" in text or "is not held" in text]
 
 
 @pytest.mark.parametrize("seed", seeds({3}, 16))

@@ -86,7 +86,9 @@ def test_recycling_is_compared_with_the_best_design_without_it():
     assert "without recycling (5 replicas), this design saves 324, mostly on crashes" in said(result)
     sampled = solved(recycled_pods(), "search.strategy=optuna")
     assert sampled["explanation"]["best_without_recycling"] is None
-    assert re.search(r"With all else the same, .* That saves 22,000, mostly on outages", said(sampled))
+    assert re.search(
+        r"With all else the same, .* In total, that saves 22,000, mostly on outages", said(sampled)
+    )
 
 
 def test_harmful_recycling_is_pointed_out_under_a_requirement():

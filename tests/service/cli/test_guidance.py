@@ -7,11 +7,13 @@ from pathlib import Path
 
 import pytest
 import typer
+import yaml
 
 from service.cli.help_text import TASKS
 from service.cli.main import app
 from service.cli.next_steps import write_the_study
-from tests.studies import EXAMPLES
+from service.presentation import answer
+from tests.studies import EXAMPLES, refusal, solved
 
 COMMANDS = typer.main.get_command(app).commands
 LEAKING = """
@@ -74,7 +76,7 @@ def test_a_fit_leads_to_its_study_and_overwrites_nothing(command, example, flags
         *([f"./{name}", *flags] if command == "fit" else [*flags, f"./{name}"]),
         *("--study", ">", "study-2.yaml"),
     ]
-    assert next_commands(paste(spareplan, following)) == ["spareplan run STUDY"]
+    assert next_commands(paste(spareplan, following)) == ["spareplan run study-2.yaml"]
     assert f"model: {model}" in (spareplan.folder / "study-2.yaml").read_text()
     assert (spareplan.folder / "study.yaml").read_text() == "mine"
 
@@ -115,3 +117,31 @@ def test_the_next_command_finds_the_local_job_although_a_server_is_set(spareplan
 
 def test_json_comes_with_no_next_command(spareplan):
     assert spareplan("run", EXAMPLES / "primary.yaml", "--json").stderr == ""
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("apiVersion: v1\nkind: List\n", "spareplan import"),
+        ("kind: Node\n---\nkind: Node\n", "spareplan import"),
+        (f"{LEAKING}downtime_cost: 1000 EUR/h", "with no currency"),
+        (LEAKING.replace("MiB/h", "MiB/dia"), '"12 MiB/dia" has no clear unit of time'),
+    ],
+)
+def test_a_first_mistake_is_told_its_remedy(text, words, tmp_path):
+    (tmp_path / "study.yaml").write_text(text)
+    assert words in refusal(tmp_path / "study.yaml")
+
+
+def test_check_warns_of_a_mistyped_calendar(spareplan):
+    study = spareplan.write("web.yaml", f"{LEAKING}rejuvenation: {{windows: [Tue,Thu 02:00-04:00]}}")
+    assert "the whole of Tuesday" in spareplan("check", study).stderr
+
+
+def test_todays_figures_say_that_they_include_restarts_that_may_be_new():
+    def notes(*settings):
+        study = yaml.safe_load(LEAKING)
+        return answer.about_today(solved(study, "web.replicas.now=4", *RESTARTED, *settings))
+
+    assert "include the study's restarts" in notes()[0]
+    assert notes("web.restart_every={choose: [2 d], now: null}") == []

@@ -86,7 +86,8 @@ def test_kubernetes(job, tmp_path):
     assert "LEFT OUT, as it has no kubernetes target: db" in text
 
     container = cronjobs[0]["spec"]["jobTemplate"]["spec"]["template"]["spec"]["containers"][0]
-    due, restart = job.times[0], "rollout restart deployment/api --namespace no\n"
+    # The job first sleeps until the planned second, as cron starts it on the minute.
+    due, restart = job.times[0], f"{job.times[0].second}\nrollout restart deployment/api --namespace no\n"
     for moment, printed in (
         (due.replace(second=0), restart),
         (due + timedelta(minutes=4), restart),

@@ -72,6 +72,33 @@ def test_under_an_autoscaler_it_is_the_minimum(jobs):
     assert ("Deployment", "no") not in found
 
 
+@pytest.mark.parametrize(("most", "raised"), [(7, {"maxReplicas": 8}), (8, {})])
+def test_an_autoscalers_maximum_is_never_below_its_minimum(most, raised, jobs):
+    _, found = exported(jobs, web=web(target=WEB | {"autoscaler": "scale", "max_replicas": most}))
+    assert found["HorizontalPodAutoscaler", "scale"]["spec"] == {"minReplicas": 8} | raised
+
+
+def test_fixed_values_that_no_patch_sets_are_listed(jobs):
+    fixed = replicas(3, 1, LEAK | {"limit": "2 GiB"}, 1, target={"kubernetes": "shop/deployment/api"})
+    text, _ = exported(jobs, web=web(), api=fixed)
+    assert "no patch sets them:\n#   api.replicas = 3.\n#   api.unit.limit = 2 GiB.\n" in text
+    assert "web.replicas" not in text
+
+
+@pytest.mark.parametrize(("batch", "words"), [("100%", "the strategy Recreate"), ("25%", "25% comes to 2")])
+def test_the_cronjobs_ask_for_no_other_strategy_than_the_patches(batch, words, jobs):
+    study = service(web=web(rollout={"batch": batch, "takes": "1 min"}), goal={"minimize": "build_cost"})
+    text = Job(jobs, study | {"search": {"runs": 100}}).text("kubernetes", False)
+    assert (words in text, "rollingUpdate" in text) == (True, batch != "100%")
+
+
+def test_a_calendar_with_no_events_says_so(jobs):
+    assert (
+        "has no events. No restarts"
+        in Job(jobs, service(db=exponential(20, restore_time="1 h"))).export("ics", False).hint
+    )
+
+
 def test_a_budget_always_lets_a_node_drain(jobs):
     target = {"kubernetes": "shop/statefulset/db", "disruption_budget": "keep"}
     text, found = exported(jobs, db=replicas(2, 2, exponential(20), 1, target=target))
@@ -89,7 +116,7 @@ def test_what_it_cannot_set_is_named(jobs):
 @pytest.mark.parametrize(
     ("tiers", "message"),
     [
-        ({"web": web(unit=LEAK)}, "add target.container"),
+        ({"web": web(unit=LEAK)}, "Name it in the tier's target.container"),
         ({"web": web(target=None)}, "No tier has a kubernetes target"),
         ({"a": web(), "b": web()}, "have the same kubernetes target"),
     ],

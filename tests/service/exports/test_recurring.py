@@ -102,7 +102,7 @@ def test_the_timer(job, tmp_path):
         (study("41.37 h", windows=[]), "is not restarted at the same local time"),
         (study("200 d"), "only once"),
         (study(freezes="2027-06-01..2027-06-03"), "has no rule that avoids the freeze"),
-        (study(freezes="2028-06-01"), "would restart it on 2028-06-01"),
+        (study(freezes="2028-06-01"), "avoids the freeze from 2028-06-01"),
         (study(windows="daily 02:00-03:00"), "which the clock change skips or repeats on 2027-03-28"),
     ],
 )

@@ -36,9 +36,11 @@ def test_the_example():
     ]
     assert tiers["db"]["target"] == {
         "kubernetes": "shop/statefulset/db",
+        "container": "db",
         "selector": "app=db",
         "disruption_budget": "keep-db",
     }
+    assert tiers["web"]["target"]["max_replicas"] == 12
     values = [
         line
         for line in text.splitlines()

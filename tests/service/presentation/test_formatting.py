@@ -42,7 +42,9 @@ def test_a_narrow_miss_shows_by_how_much():
 def test_restarts_that_do_not_pay_are_said_to_cost_more():
     result = solved(two_tiers(outage_cost=0, rejuvenation={"policy": "weakest-tier", "threshold": 0.99}))
     extra = result["best"]["metrics"]["total_cost"] - result["best"]["metrics"]["build_cost"]
-    assert reasons.comparisons(result)[0].endswith(f"That costs {extra:,.0f} more, mostly for restarts.")
+    assert reasons.comparisons(result)[0].endswith(
+        f"In total, that costs {extra:,.0f} more, mostly for restarts."
+    )
 
 
 def test_a_comparison_keeps_the_digits_of_both_tails_and_shows_resources():

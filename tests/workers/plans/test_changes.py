@@ -155,3 +155,11 @@ def test_a_plan_is_stale_once_its_cron_has_passed_unless_it_is_paused(world):
     assert world.plans.pause("shop", True)["stale_seconds"] == 0
     world.plans.pause("shop", False)
     assert world.settle()["stale_seconds"] == 0
+
+
+def test_a_record_before_the_studys_start_says_that_the_schedule_begins_now(world):
+    assert world.add(STUDY | {"start": "2027-11-01"})["warnings"] == []
+    world.plans.record("shop", "app", "restarted", None)
+    assert "So the schedule begins now" in world.settle()["warnings"][0]
+    world.plans.undo("shop")
+    assert world.settle()["warnings"] == []
