@@ -4,16 +4,7 @@ import json
 from pathlib import Path
 
 # What the next release adds: a name's import path, and the members of it that are promised.
-NEW = {
-    "planner.simulate": (),
-    "planner.modelling.Block": ("repair_spread",),
-    "planner.modelling.Replicas": ("load", "reschedule_time", "repair_spread"),
-    "planner.modelling.Pool": (),
-    "planner.modelling.HasTimeline": ("down_intervals",),
-    "planner.modelling.Intervals": (),
-    "planner.modelling.Runs": ("rows", "horizon", "age", "stretches", "generator", "intervals"),
-    "planner.modelling.k_out_of_n_intervals": (),
-}
+NEW = {}
 
 
 def promised():

@@ -110,10 +110,12 @@ def holds(new, old):
 @pytest.mark.parametrize("path", released("*.yaml"))
 def test_a_released_example_keeps_its_answer(path):
     old = json.loads(gzip.decompress((path.parent / "example-results.json.gz").read_bytes()))[path.stem]
-    variables, metrics, errors = old["best"].values()
+    variables, metrics, errors = (old["best"][key] for key in ("variables", "metrics", "standard_errors"))
     # A long search is not repeated; its winner is evaluated.
     slow = errors or old["search"]["strategy"] == "optuna"
-    pins = ["goal=null", *(f"{name}={value}" for name, value in variables.items())] if slow else []
+    units = {name: " h" for name, unit in old["variable_units"].items() if unit == "hours"}
+    values = (f"{name}={value}{units.get(name, '')}" for name, value in variables.items())
+    pins = ["goal=null", *values] if slow else []
     new = solved(path, f"start={START}", *pins)
     assert new.keys() >= old.keys()
     assert slow or new["best"]["variables"] == variables
