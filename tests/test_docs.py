@@ -56,13 +56,14 @@ def test_commands(commands, spareplan, here):
         ["sh", "-e", "-c", "".join(commands)], cwd=spareplan.folder, env=env, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    assert here("show", "last", **SCREEN).count("\n") <= MAX_LINES
+    assert here("show", "last").count("\n") <= MAX_LINES
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.yaml")))
-def test_an_example_answers_on_one_screen(name, here):
-    text = here("run", EXAMPLES / f"{name}.yaml", "--set", f"start={START}", **SCREEN)
+def test_an_example_answers_on_one_screen(name, spareplan):
+    # The real command, because rich does not see the environment that `here` sets.
+    text = spareplan("run", EXAMPLES / f"{name}.yaml", "--set", f"start={START}", **SCREEN).stdout
     assert text.count("\n") <= MAX_LINES
     for stated in re.findall(
         rf"(?m)^\| `{name}` \|.*\|.*\| (.*) \|$", (ROOT / "docs/how-to/recipes.md").read_text()

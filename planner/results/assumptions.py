@@ -15,8 +15,8 @@ RESTART_RENEWS_ALL = (
     "A restart renews the whole tier, hosts included, as redeploying on new virtual machines does."
 )
 NO_RESTART_DOWNTIME = Assumption(
-    "A restart takes no downtime, because fresh copies take over first. If your restarts stop the old copies "
-    "first, give the tier a restart_downtime or a rollout.",
+    "A restart takes no downtime, because fresh copies take over first. If your restarts do take some, give "
+    "the tier a restart_downtime or a rollout.",
     decisive=True,
 )
 NO_DURATION = Assumption(

@@ -50,10 +50,8 @@ def about_the_ends(space: Space, vector: DesignVector) -> str:
     if not names:
         return ""
     which = f"{names[0]} is" if len(names) == 1 else f"{names[0]} and {len(names) - 1} more are"
-    return (
-        f" {which} at the end of {'their ranges' if names[1:] else 'its range'}, so a wider range may give a "
-        "better design."
-    )
+    advice = "their ranges; try wider ones" if names[1:] else "its range; try a wider one"
+    return f" {which} at the end of {advice}."
 
 
 def _is_at_an_end(variable: Variable, element: float) -> bool:
@@ -79,7 +77,7 @@ def _gap(space: Space, state: SearchState, incumbent: Evaluation) -> str | None:
         remedy = (
             f"To have fewer designs to try, give {listed(times)} a step"
             if times
-            else "To try more designs, raise search.budget"
+            else "To try more, raise search.budget"
         )
         return f"this is the best of the {state.evaluated:,} designs that were tried. {remedy}"
     if state.failed:

@@ -123,7 +123,7 @@ def assumed(design: Design) -> Iterator[Assumption]:
     if placements and (outside := _tiers_outside(design)):
         verb = "is" if len(outside) == 1 else "are"
         yield Assumption(
-            f"{listed(outside)} {verb} in none of the shared zones, so losing a zone has no effect there.",
+            f"{listed(outside)} {verb} in no shared zone, so losing a zone has no effect there.",
             True,
         )
     if design.is_coupled and len(design.tiers) > 1:

@@ -35,8 +35,8 @@ if TYPE_CHECKING:
     from service.documents import PlanView
 
 BRIEF_ROWS, BRIEF_RESTARTS, MAX_ROWS, MAX_SCHEDULE_ROWS = 4, 3, 30, 1000
-#: If what to do takes more characters than this, each step begins a new line.
-MAX_PARAGRAPH = 400
+#: The answer's last step is its schedule. If that has more characters than this, it begins a new line.
+LONG_STEP = 200
 #: In a pipe a row stays one line, for grep.
 PIPED_WIDTH = 100_000
 #: The space between two columns.
@@ -135,9 +135,11 @@ def print_result(result: Result, details: bool = False) -> None:
     """The answer on one screen, and with `details` the rest."""
     design, search = result["best"] or result["closest"], result["search"]
     if design:
-        steps = answer.what_to_do(result)
-        separator = "\n" if sum(map(len, steps)) > MAX_PARAGRAPH else " "
-        say(separator.join(steps), "bold" if result["best"] else "bold yellow")
+        *first, last = answer.what_to_do(result) or [""]
+        separator = "\n" if len(last) > LONG_STEP else " "
+        say(
+            separator.join(filter(None, [" ".join(first), last])), "bold" if result["best"] else "bold yellow"
+        )
         _print_answer(result, design, details)
     elif result["status"] != "failed":
         left = f" The job has {text}." if (text := tables.time_left(result)) else ""

@@ -101,16 +101,14 @@ def _effect(loss: ZoneLoss) -> str:
     if not loss["shortfall"] or loss["reschedule_hours"] == 0:
         chance = loss["failover_chance"]
         return (
-            f"keeps serving, after a failover in {formatting.share(chance)} of cases"
-            if chance
-            else "keeps serving"
+            f"keeps serving ({formatting.share(chance)} chance of a failover)" if chance else "keeps serving"
         )
     reschedule = loss["reschedule_hours"]
     until = "until the zone is back" if reschedule is None else f"for up to {format_time(reschedule)}"
     if (share := loss["failed_share"]) is None:
         return f"is down {until}; the tier's other parts may still serve"
     return (
-        f"fails {formatting.share(share)} of the requests {until}"
+        f"fails {formatting.share(share)} of requests {until}"
         if share
         else "has too few replicas, but fails no request"
     )

@@ -61,7 +61,7 @@ ZONES_OF_ITS_OWN = (
 )
 RANDOM_LEADER = "The leader is a working replica picked at random."
 SHEDS_LOAD = Assumption(
-    "A tier with too few replicas for its load fails only the requests that it cannot serve. If your tier "
+    "A tier with too few replicas fails only the requests that it cannot serve. If your tier "
     "collapses under overload, give need in place of load.",
     decisive=True,
 )

@@ -29,8 +29,8 @@ Servers = Annotated[int, whole(1, limits.SERVERS)]
 # A load so close above a whole number is that number, and the excess is rounding.
 LOAD_ROUNDING = 1e-9
 SERVERS_STAY_FAILED = Assumption(
-    "In a cluster, a failed server stays failed until a restart or an outage. If your servers come back by "
-    "themselves, this answer can be far off. In that case, replace servers with restart: true.",
+    "In a cluster, a failed server stays failed until a restart or an outage. If your servers come back, this "
+    "can be far off: set restart: true.",
     decisive=True,
 )
 

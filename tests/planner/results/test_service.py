@@ -45,7 +45,7 @@ def test_todays_design_stands_beside_the_new_one(shop):
 
 def test_what_a_lost_zone_does(shop):
     assert slo.zone_loss(shop).rows == [
-        ("web", "3 of 5 left, needs 3.5", "fails 14% of the requests until the zone is back"),
+        ("web", "3 of 5 left, needs 3.5", "fails 14% of requests until the zone is back"),
         ("db", "2 of 3 left, needs 2", "keeps serving"),
     ]
 
