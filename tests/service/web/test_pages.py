@@ -130,7 +130,7 @@ def test_the_report_of_a_whole_service(spareplan, page):
     for caption in ("How much of the error budget", "One simulated bad window"):
         assert page.get_by_alt_text(caption).evaluate("image => image.naturalWidth") > 0
     expect(page.get_by_role("group", name="If a tier loses the worst of the 3 zones")).to_contain_text(
-        "fails 14% of the requests"
+        "fails 14% of requests"
     )
     assert page.locator("main i, main script").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= 375

@@ -137,7 +137,7 @@ def test_nothing_is_proven_by_an_estimate(settings, reader):
 @pytest.mark.parametrize(
     ("tier", "remedy"),
     [
-        (parallel(a=weibull(2, 100, count=2)), "give each a repair_time"),
+        (parallel(a=weibull(2, 100, count=2)), "add a repair_time"),
         (spares(weibull(2, 100), 1), "use replicas"),
         (parallel(2, a=weibull(2, 100, count=2)), None),
         (parallel(a=WORN | {"count": 2}), None),
