@@ -10,7 +10,7 @@ from planner.errors import quote
 from planner.fields.moments import AmbiguousDateError, parse_moment
 from planner.fields.types import parse_label
 
-DAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _SETS = {"daily": range(7), "weekdays": range(5), "weekends": range(5, 7)}
 _TIMES = re.compile(r"(\d{1,2}):([0-5]\d)\s*-\s*(\d{1,2}):([0-5]\d)$")
 MINUTES_A_DAY = 1440
@@ -38,7 +38,7 @@ class Deploy(NamedTuple):
 
 def _day(word: str, window: object) -> int:
     for number, day in enumerate(DAYS):
-        if len(word) >= 3 and day.startswith(word):
+        if len(word) >= 3 and day.lower().startswith(word):
             return number
     raise ValueError(
         f"in {quote(window)}, {quote(word)} is not a day; use Mon, Tue, Wed, Thu, Fri, Sat or Sun"

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from planner.errors import all_of
+from planner.fields.windows import DAYS
 from planner.study.design import Design
 
-DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _IRREGULAR = (
     "is not restarted at the same local time each day, each week or every few days; use the interval policy with "
     "a restart_every of whole days and a window, or export without --recurring"

@@ -30,7 +30,7 @@ def _about_windows(windows: tuple[Window, ...]) -> Iterator[str]:
     for window, following in pairwise(windows):
         if len(window.days) == 1 and window[1:] == (0, MINUTES_A_DAY) != following[1:]:
             yield (
-                f"One window is the whole of {DAYS[min(window.days)].title()}. If that day should have the times of "
+                f"One window is the whole of {DAYS[min(window.days)]}. If that day should have the times of "
                 'the next window, put both in one pair of quotes, as in ["Tue,Thu 02:00-04:00"].'
             )
     for _, opens, closes in windows:

@@ -77,11 +77,11 @@ def run_the_study() -> NextStep:
 
 def _targets(study: "Study") -> dict[str, "Target"]:
     """A tier that is a choice of blocks counts only if all its options have the same target."""
-    from planner.fields.open_values import Choice
+    from planner.study.tree import alternatives
 
     found = {}
     for name, tier in study.tiers.items():
-        first, *others = (each.target for each in (tier.options if isinstance(tier, Choice) else [tier]))
+        first, *others = (each.target for each in alternatives(tier))
         if first and all(each == first for each in others):
             found[name] = first
     return found

@@ -220,7 +220,7 @@ def print_plan(plan: "PlanView") -> None:
             f", against a threshold of {figures.threshold(plan['threshold'])}" if plan["threshold"] else ""
         )
         say(f"Reliability now: {plan_tables.reliability_now(plan)}{limit}")
-    say(f'{plan_tables.next_run(plan)} Plans run only while "spareplan serve" does.')
+    say(f'{plan_tables.next_run(plan)} The cron works only while "spareplan serve" is running.')
     say(f"Calendar feed on the server: {plan['feed']}")
     print_table(plan_tables.plan_tiers(plan))
     print_table(plan_tables.plan_history(plan), 10)

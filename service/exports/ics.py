@@ -11,8 +11,9 @@ from icalendar import Calendar, Event, Timezone, vText
 
 from planner.fields.moments import clock_time, stamp
 from planner.fields.units import format_probability
+from planner.fields.windows import DAYS
 from planner.maintenance.entries import Entry, Kind
-from planner.maintenance.recurrence import DAYS, Rule
+from planner.maintenance.recurrence import Rule
 from planner.version import __version__
 from service.application.export_context import ExportContext
 from service.exports import dependencies

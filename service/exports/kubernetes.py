@@ -35,7 +35,7 @@ def write(context: ExportContext) -> list[bytes]:
         notes.append("Cron has no year, so each CronJob checks the time and does nothing in any other year.")
     if len(found) > 1 and context.design.rejuvenation.at_once:
         notes.append(
-            "A job's pod takes some seconds to start. To leave a margin between restarts, set a duration."
+            "A job's pod takes some seconds to start. To leave a margin between restarts, set rejuvenation.duration."
         )
     notes.append(
         f'Run "kubectl delete cronjobs --all-namespaces -l spareplan/schedule={label}" before applying a newer export.'

@@ -1,7 +1,7 @@
 """The schedule as a timer and a service for each tier and host, and recycling as a drop-in."""
 
 from planner.errors import InputError
-from planner.maintenance.recurrence import DAYS
+from planner.fields.windows import DAYS
 from service.application.export_context import ExportContext
 from service.exports.clock_checks import is_due
 from service.exports.dependencies import notes_on_dependencies

@@ -128,7 +128,7 @@ def by_tier(result: Result) -> TextTable:
         )
         for tier, share in shares.items()
     ]
-    return TextTable("Used by tier", ("Tier", *columns.values(), "Of outages"), rows if len(rows) > 1 else [])
+    return TextTable("By tier", ("Tier", *columns.values(), "Of outages"), rows if len(rows) > 1 else [])
 
 
 def misses(closest: Closest) -> TextTable:
